@@ -1,0 +1,97 @@
+package analyze
+
+import "time"
+
+// Severity tells how much a Finding matters.
+type Severity string
+
+// The severities, the gravest first.
+const (
+	SeverityError   Severity = "error"   // requests fail because of routing
+	SeverityWarning Severity = "warning" // a node breaks a rule that matters
+	SeverityFailure Severity = "failure" // an error response that no finding explains
+	SeverityNotice  Severity = "notice"  // conformance and early warning
+)
+
+// Rank orders severities: the gravest has the lowest rank.
+func (s Severity) Rank() int {
+	switch s {
+	case SeverityError:
+		return 0
+	case SeverityWarning:
+		return 1
+	case SeverityFailure:
+		return 2
+	default:
+		return 3
+	}
+}
+
+// Finding is one diagnosis on one trace.
+type Finding struct {
+	Kind       string   `json:"kind"`
+	Severity   Severity `json:"severity"`
+	Confidence string   `json:"confidence"` // "certain" or "likely"
+	// Incident is the ID, 16 hex digits, that findings of one kind and cause share.
+	Incident string `json:"incident,omitempty"`
+	Node     *Node  `json:"node"`
+	// Cycle lists each node of a ring once, from the one that was reached twice to the one that sent back.
+	Cycle   []*Node `json:"cycle,omitempty"`
+	Title   string  `json:"title"`
+	Message string  `json:"message"`
+	Advice  string  `json:"advice"`
+	Clause  string  `json:"clause"` // of TS 29.500
+	// Legs indexes the legs that show it. For a loop, the last of them closes the ring.
+	Legs []int `json:"legs"`
+	// Frames and Filter find that evidence in Wireshark.
+	Frames []int64 `json:"frames,omitempty"`
+	Filter string  `json:"filter,omitempty"`
+	// ExtraMessages counts the captured requests and responses that the fault added.
+	ExtraMessages int `json:"extra_messages,omitempty"`
+}
+
+// Failure explains an error response. Its Finding has the kind "failure" and
+// names the originator. Its Incident is empty where a finding explains the error.
+type Failure struct {
+	Finding
+	// Meaning tells what the cause, or else the status, means.
+	Meaning       string   `json:"meaning,omitempty"`
+	Detail        string   `json:"detail,omitempty"`
+	InvalidParams []string `json:"invalid_params,omitempty"`
+	RelayedBy     []*Node  `json:"relayed_by,omitempty"`
+}
+
+// Incident is the findings that share a kind and a cause, such as one ring.
+type Incident struct {
+	ID         string   `json:"id"`
+	Kind       string   `json:"kind"`
+	Severity   Severity `json:"severity"`
+	Confidence string   `json:"confidence"`
+	Node       *Node    `json:"node"`
+	Cycle      []*Node  `json:"cycle,omitempty"`
+	Title      string   `json:"title"`
+	Message    string   `json:"message"`
+	Advice     string   `json:"advice"`
+	Clause     string   `json:"clause"`
+	// Route, Frames and Filter are those of the first example.
+	Route  []*Node `json:"route"`
+	Frames []int64 `json:"frames,omitempty"`
+	Filter string  `json:"filter,omitempty"`
+
+	Requests      int64     `json:"requests"`
+	Subscribers   int64     `json:"subscribers"`
+	ExtraMessages int64     `json:"extra_messages"`
+	First         time.Time `json:"first_seen"`
+	Last          time.Time `json:"last_seen"`
+	// Examples holds the IDs of up to five traces, the earliest first.
+	Examples []string `json:"examples"`
+}
+
+// NewIncident starts the incident of which f, a diagnosis of t, is the first example. Its counts are 0.
+func NewIncident(t *Trace, f *Finding) Incident {
+	return Incident{
+		ID: f.Incident, Kind: f.Kind, Severity: f.Severity, Confidence: f.Confidence,
+		Node: f.Node, Cycle: f.Cycle, Title: f.Title, Message: f.Message, Advice: f.Advice, Clause: f.Clause,
+		Route: t.Route, Frames: f.Frames, Filter: f.Filter, First: t.Start, Last: t.Start,
+	}
+}

@@ -1,0 +1,46 @@
+package capture
+
+import "net/netip"
+
+// Flags are the control bits of a TCP segment, with their wire values.
+type Flags uint8
+
+// The control bits that reassembly reads.
+const (
+	FIN Flags = 0x01
+	SYN Flags = 0x02
+	RST Flags = 0x04
+	ACK Flags = 0x10
+)
+
+// Segment is one TCP segment with its link layer and tunnels removed.
+type Segment struct {
+	Time     int64 // capture time, in nanoseconds since the Unix epoch
+	Frame    int64 // the packet's number in its input, from 1, as Wireshark counts
+	Input    int   // index into Source.Inputs
+	Src, Dst netip.AddrPort
+	Seq, Ack uint32
+	Flags    Flags
+	// Payload belongs to the Source and is valid until its next Read.
+	Payload []byte
+	// Missing counts the bytes after Payload that the snap length cut off.
+	Missing int
+	// KeyLog holds the lines of a pcapng TLS secrets block. Such a Segment carries no packet.
+	KeyLog []byte
+}
+
+// IsPacket reports whether s stands for a packet. Other segments carry TLS
+// secrets, or only tell the time while a live link is quiet.
+func (s *Segment) IsPacket() bool { return s.Src.IsValid() }
+
+// Source gives TCP segments in time order.
+type Source interface {
+	// Read fills s with the next segment. It returns io.EOF after the last.
+	Read(s *Segment) error
+	// Inputs names the files or interfaces that Segment.Input refers to.
+	Inputs() []string
+	// Stats tells what was read so far. Call it from the goroutine that calls Read.
+	Stats() Stats
+	// Close releases the inputs.
+	Close() error
+}

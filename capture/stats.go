@@ -1,0 +1,21 @@
+package capture
+
+// Stats tells what became of the packets of a Source.
+type Stats struct {
+	Packets int64 `json:"packets"`
+	// Used counts the packets that gave a TCP segment or a part of one.
+	Used int64 `json:"packets_used"`
+	// Skipped counts the other packets by what they held, such as "SCTP" or "malformed".
+	Skipped map[string]int64 `json:"packets_skipped,omitempty"`
+	// Truncated counts the TCP packets that the snap length cut short.
+	Truncated int64 `json:"packets_truncated"`
+	// KernelDrops counts the packets that a live tap lost before it could read them.
+	KernelDrops int64 `json:"kernel_drops,omitempty"`
+
+	// BytesRead and BytesTotal measure progress. BytesTotal is 0 for a stream.
+	BytesRead, BytesTotal int64 `json:"-"`
+	// Limits counts how often each limit was reached.
+	Limits map[string]int64 `json:"-"`
+	// Warnings tell of damage and reached limits, each with its file and what to do.
+	Warnings []string `json:"-"`
+}

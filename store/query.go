@@ -1,0 +1,80 @@
+package store
+
+import (
+	"time"
+
+	"sbiscope/analyze"
+)
+
+// Scope narrows a query. A zero field narrows nothing.
+type Scope struct {
+	From, To time.Time // a trace's start is at or after From and before To
+	Source   string
+}
+
+// Query selects traces. A trace must match every field that is not zero.
+type Query struct {
+	Scope
+	Finding  string // a kind of finding
+	Incident string // an incident's ID
+	// Status is the range of statuses, both ends included.
+	Status     *[2]int
+	Cause      string
+	Node       string // the ID, address, name or type of a node that the request passed
+	Originator string // the same, for the node that made the error
+	Service    string
+	Subscriber string
+	// Text is a trace's ID, or a part of its subscriber, path, cause or of a node's name or address, in any letter case.
+	Text   string
+	Limit  int
+	Cursor string
+}
+
+// Page is one page of traces. Next is the cursor of the following page, and empty on the last.
+type Page struct {
+	Traces []*analyze.Trace `json:"traces"`
+	Next   string           `json:"next"`
+}
+
+// Topology is the graph of nodes and the links between them.
+type Topology struct {
+	Nodes []analyze.Node `json:"nodes"`
+	Links []Link         `json:"links"`
+}
+
+// Link is the requests from one node to another.
+type Link struct {
+	From     string `json:"from"` // a node's ID
+	To       string `json:"to"`
+	Requests int64  `json:"requests"`
+	Errors   int64  `json:"errors"`
+	// Loops counts the traces in whose ring the link lies.
+	Loops int64   `json:"loops"`
+	P50MS float64 `json:"p50_ms"`
+	P99MS float64 `json:"p99_ms"`
+	// Inferred marks a link that only headers tell of. It has no latency.
+	Inferred bool `json:"inferred,omitempty"`
+}
+
+// Timeline is the traffic over time, with a point for every step, the empty ones too.
+type Timeline struct {
+	StepMS int64   `json:"step_ms"`
+	Points []Point `json:"points"`
+}
+
+// Point counts the traces that started in one step.
+type Point struct {
+	Time      time.Time `json:"time"`
+	Requests  int64     `json:"requests"`
+	Exchanges int64     `json:"exchanges"`
+	Errors    int64     `json:"errors"` // status 400 or more
+	Loops     int64     `json:"loops"`
+}
+
+// Originator counts the errors that one node made with one status and cause.
+type Originator struct {
+	Node     analyze.Node `json:"node"`
+	Status   int          `json:"status"`
+	Cause    string       `json:"cause,omitempty"`
+	Requests int64        `json:"requests"`
+}

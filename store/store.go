@@ -1,0 +1,87 @@
+// Package store defines where traces are kept and how they are queried.
+// The packages below it are the engines.
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"sbiscope/analyze"
+)
+
+// The errors that callers tell apart.
+var (
+	ErrNotFound  = errors.New("not found")
+	ErrBadCursor = errors.New("not a cursor from an earlier page")
+)
+
+// Store keeps traces by source. Its methods are safe for concurrent use.
+type Store interface {
+	Writer
+	Reader
+	Close() error
+}
+
+// Writer puts traces into a store.
+type Writer interface {
+	// PutSource adds a source, or updates the one with its ID.
+	PutSource(ctx context.Context, source Source) error
+	// Write stores a batch. Writing the same batch again changes nothing.
+	Write(ctx context.Context, batch *Batch) error
+	// DeleteSource removes a source with all that it brought.
+	DeleteSource(ctx context.Context, id string) error
+}
+
+// Reader answers queries. The nodes in its answers carry their latest identity.
+type Reader interface {
+	// Ping reports whether the store can be reached.
+	Ping(ctx context.Context) error
+	// Sources lists the sources, the newest first.
+	Sources(ctx context.Context) ([]Source, error)
+	// Traces returns a page of traces, the newest first. Their legs have no headers or bodies.
+	Traces(ctx context.Context, query Query) (Page, error)
+	// Trace returns one whole trace. Its Related also holds the traces that
+	// point to it, and the parts of the same request that other sources saw.
+	Trace(ctx context.Context, id string) (*analyze.Trace, error)
+	// Incidents lists the incidents, the gravest and then the largest first.
+	Incidents(ctx context.Context, scope Scope) ([]analyze.Incident, error)
+	// Nodes lists what is known about each node.
+	Nodes(ctx context.Context, scope Scope) ([]analyze.NodeInfo, error)
+	// Topology returns who talked to whom.
+	Topology(ctx context.Context, scope Scope) (Topology, error)
+	// Timeline counts traces in at most that many steps of equal length. An open
+	// end of the scope stands for the first or the last trace.
+	Timeline(ctx context.Context, scope Scope, steps int) (Timeline, error)
+	// Originators lists who made the errors, the most first.
+	Originators(ctx context.Context, scope Scope) ([]Originator, error)
+}
+
+// Source is one capture or one tap.
+type Source struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	// Kind is "file", "stream" or "tap". State is "running", "done" or "failed".
+	Kind  string `json:"kind"`
+	State string `json:"state"`
+	Error string `json:"error,omitempty"`
+	// Progress is the share read, from 0 to 1, where the size is known.
+	Progress  float64         `json:"progress"`
+	Added     time.Time       `json:"added"`
+	Updated   time.Time       `json:"updated"`
+	Traces    int64           `json:"traces"`
+	Exchanges int64           `json:"exchanges"`
+	Quality   analyze.Quality `json:"quality"`
+}
+
+// Batch is what one Write stores.
+type Batch struct {
+	Source string
+	// Seq tells the batches of one source apart.
+	Seq    uint64
+	Traces []*analyze.Trace
+	// Counted holds traces that sampling leaves out. They count in timelines and topologies only.
+	Counted []*analyze.Trace
+	// Nodes replaces what the source has told about those nodes.
+	Nodes []analyze.NodeInfo
+}
