@@ -1,0 +1,60 @@
+// Package report writes results for people and for other programs: text, ladders and CSV.
+package report
+
+import (
+	"fmt"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/words"
+)
+
+// Verdict sums up incidents in one sentence, and gives the gravest severity
+// that it speaks of: "" where nothing but notices was found.
+func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Severity) {
+	if requests == 0 {
+		return "No SBI traffic was found.", ""
+	}
+	of := func(n int64) string { return words.Number(n) + " of " + words.Count(requests, "request") }
+	if count, n := tally(incidents, "loop"); count > 0 {
+		return fmt.Sprintf("%s: %s went in circles.", words.Count(count, "routing loop"), of(n)), analyze.SeverityError
+	}
+	if count, n := tally(incidents, "redirect_loop"); count > 0 {
+		return fmt.Sprintf("%s: %s came back to a node that had sent them away.", words.Count(count, "redirect loop"), words.Count(n, "request")), analyze.SeverityError
+	}
+	if _, n := tally(incidents, "hop_exhaustion"); n > 0 {
+		return fmt.Sprintf("No loop seen, but %s ran out of SCP hops.", of(n)), analyze.SeverityError
+	}
+	warnings := 0
+	for i := range incidents {
+		if incidents[i].Severity == analyze.SeverityWarning {
+			warnings++
+		}
+	}
+	_, failed := tally(incidents, "failure")
+	switch {
+	case warnings > 0 && failed > 0:
+		return fmt.Sprintf("No loop. %s failed, and there %s.", of(failed), thereAre(warnings)), analyze.SeverityWarning
+	case warnings > 0:
+		return fmt.Sprintf("No loop in %s, but there %s.", words.Count(requests, "request"), thereAre(warnings)), analyze.SeverityWarning
+	case failed > 0:
+		return fmt.Sprintf("No loop. %s got an error.", of(failed)), analyze.SeverityFailure
+	default:
+		return fmt.Sprintf("No loop and no error in %s.", words.Count(requests, "request")), ""
+	}
+}
+
+func thereAre(warnings int) string {
+	if warnings == 1 {
+		return "is 1 warning"
+	}
+	return "are " + words.Count(warnings, "warning")
+}
+
+func tally(incidents []analyze.Incident, kind string) (count int, requests int64) {
+	for i := range incidents {
+		if incidents[i].Kind == kind {
+			count, requests = count+1, requests+incidents[i].Requests
+		}
+	}
+	return count, requests
+}

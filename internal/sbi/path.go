@@ -1,0 +1,119 @@
+package sbi
+
+import (
+	"strings"
+)
+
+// Services that the analysis treats apart.
+const (
+	ServiceDiscovery  = "nnrf-disc"
+	ServiceManagement = "nnrf-nfm"
+	ServiceToken      = "oauth2"
+	ServiceHandshake  = "n32c-handshake"
+)
+
+// Path is a request's :path, cut as TS 29.501 clause 4.4.1 builds it.
+type Path struct {
+	// Resource runs from the service's name to the query. It lacks the deployment
+	// prefix, which a relay may swap (clause 6.10.2). Without a service it is the whole path.
+	Resource string
+	Service  string
+	Query    string
+}
+
+// SplitPath finds the service in a :path: the first segment that has a service's form and a version after it.
+func SplitPath(path string) Path {
+	resource, query, _ := strings.Cut(path, "?")
+	for rest := resource; len(rest) > 1 && rest[0] == '/'; {
+		end := strings.IndexByte(rest[1:], '/') + 1
+		if end == 0 {
+			break
+		}
+		if name := rest[1:end]; isService(name, rest[end+1:]) {
+			return Path{rest, name, query}
+		}
+		rest = rest[end:]
+	}
+	return Path{Resource: resource, Query: query}
+}
+
+func isService(name, rest string) bool {
+	if name == ServiceToken {
+		return rest == "token"
+	}
+	versioned := len(rest) > 1 && rest[0] == 'v' && isDigit(rest[1])
+	return versioned && (strings.HasPrefix(name, "n") || strings.HasPrefix(name, "3gpp-")) && strings.Contains(name, "-")
+}
+
+// ServiceType gives the type of the NF that offers a service, or "".
+func ServiceType(service string) string {
+	switch {
+	case service == ServiceToken:
+		return NRF
+	case strings.HasPrefix(service, "n32"):
+		return SEPP
+	case strings.HasPrefix(service, "n5g-eir"):
+		return "5G_EIR"
+	case strings.HasPrefix(service, "n"):
+		head, _, _ := strings.Cut(service[1:], "-")
+		return nfTypes[head]
+	default:
+		return ""
+	}
+}
+
+// IsCallback tells a notification from a service request, given its Callback
+// header (clause 6.10.7). Open5GS also puts that header on the request that
+// subscribes, and leaves it off some notifications, so the path has a say.
+func (p Path) IsCallback(header string) bool {
+	if strings.Contains(p.Resource, "notify") || strings.Contains(p.Resource, "callback") {
+		return true
+	}
+	if header == "" {
+		return false
+	}
+	producer, _, _ := strings.Cut(header, "_")
+	return p.Service == "" || ServiceType(strings.ToLower(producer)) != ServiceType(p.Service)
+}
+
+// Template gives the resource with its identifiers folded: /nudm-sdm/v2/{supi}/am-data.
+func (p Path) Template() string {
+	var out strings.Builder
+	copied := 0
+	for at := 0; at < len(p.Resource); {
+		segment, _, _ := strings.Cut(p.Resource[at:], "/")
+		if name := placeholder(segment); name != "" {
+			out.Grow(len(p.Resource) - copied)
+			out.WriteString(p.Resource[copied:at])
+			out.WriteString(name)
+			copied = at + len(segment)
+		}
+		at += len(segment) + 1
+	}
+	if copied == 0 {
+		return p.Resource
+	}
+	out.WriteString(p.Resource[copied:])
+	return out.String()
+}
+
+func placeholder(segment string) string {
+	if kind := subscriberKind(segment); kind != "" {
+		return kind
+	}
+	digits, run, longest := 0, 0, 0
+	for i := range len(segment) {
+		if isDigit(segment[i]) {
+			digits, run = digits+1, run+1
+			longest = max(longest, run)
+		} else {
+			run = 0
+		}
+	}
+	// Fixed segments have digits too: v1, n1-n2-messages, amf-3gpp-access, n32c-handshake.
+	lastIsNumber := run > 0 && run < len(segment) && segment[len(segment)-run-1] == '-'
+	if digits > 0 && (digits == len(segment) || longest > 2 || digits > 3 || lastIsNumber) {
+		return "{id}"
+	}
+	return ""
+}
