@@ -30,7 +30,9 @@ type Segment struct {
 }
 
 // IsPacket reports whether s stands for a packet. Other segments carry TLS
-// secrets, or only tell the time while a live link is quiet.
+// secrets, or only tell the time: about every 100 ms while a live link is quiet.
+// Where time is not known to pass, as with secrets or a file that stalls in a
+// pipe, they repeat the time of the segment before, which is 0 at the start.
 func (s *Segment) IsPacket() bool { return s.Src.IsValid() }
 
 // Source gives TCP segments in time order.
