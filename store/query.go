@@ -25,7 +25,8 @@ type Query struct {
 	Service    string
 	Subscriber string
 	// Text is a trace's ID, or a part of its subscriber, path, cause or of a node's name or address, in any letter case.
-	Text   string
+	Text string
+	// Limit is the size of the page: 50 where it is 0, and at most 1,000.
 	Limit  int
 	Cursor string
 }

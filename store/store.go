@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/store/internal/seal"
 )
 
 // The errors that callers tell apart.
@@ -17,6 +18,9 @@ var (
 )
 
 // Store keeps traces by source. Its methods are safe for concurrent use.
+//
+// Store, Writer and Reader may gain methods, so only the engines implement
+// them. To wrap or fake one, embed it.
 type Store interface {
 	Writer
 	Reader
@@ -25,18 +29,22 @@ type Store interface {
 
 // Writer puts traces into a store.
 type Writer interface {
-	// PutSource adds a source, or updates the one with its ID.
+	seal.Sealed
+	// PutSource adds a source, or updates the one with its ID. The store sets Updated, and Added where it is zero.
 	PutSource(ctx context.Context, source Source) error
 	// Write stores a batch. Writing the same batch again changes nothing.
 	Write(ctx context.Context, batch *Batch) error
-	// DeleteSource removes a source with all that it brought.
+	// DeleteSource removes a source with all that it brought. An unknown ID gives ErrNotFound.
 	DeleteSource(ctx context.Context, id string) error
 }
 
 // Reader answers queries. The nodes in its answers carry their latest identity.
 type Reader interface {
+	seal.Sealed
 	// Ping reports whether the store can be reached.
 	Ping(ctx context.Context) error
+	// Retention tells how long after its start a trace is kept. It is 0 for no limit.
+	Retention(ctx context.Context) (time.Duration, error)
 	// Sources lists the sources, the newest first.
 	Sources(ctx context.Context) ([]Source, error)
 	// Traces returns a page of traces, the newest first. Their legs have no headers or bodies.
@@ -56,6 +64,9 @@ type Reader interface {
 	// Originators lists who made the errors, the most first.
 	Originators(ctx context.Context, scope Scope) ([]Originator, error)
 }
+
+// Forever is the retention that lifts an earlier limit.
+const Forever time.Duration = -1
 
 // Source is one capture or one tap.
 type Source struct {
@@ -77,7 +88,7 @@ type Source struct {
 // Batch is what one Write stores.
 type Batch struct {
 	Source string
-	// Seq tells the batches of one source apart.
+	// Seq tells the batches of one source apart, and grows with time: on a node, the highest has the last word.
 	Seq    uint64
 	Traces []*analyze.Trace
 	// Counted holds traces that sampling leaves out. They count in timelines and topologies only.

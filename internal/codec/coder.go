@@ -1,0 +1,234 @@
+package codec
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"net/netip"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"sbiscope/analyze"
+)
+
+// coder writes values to buf, or reads them from it. One method does both for
+// each type, so the two directions can't drift apart. While encoding it never
+// writes through a pointer, since other goroutines may read the traces.
+type coder struct {
+	decoding bool
+	version  byte
+	buf      []byte
+	failed   bool // after which every read gives 0
+
+	strings table[string, string]
+	bodies  table[xxh3.Uint128, []byte]
+	nodes   table[analyze.Node, *analyze.Node]
+	// Times and frames are coded as differences from the one before.
+	seconds, nanos, frame int64
+}
+
+// table holds the values that were coded so far: index when encoding, values when decoding.
+type table[K comparable, V any] struct {
+	index  map[K]uint64
+	values []V
+}
+
+func newEncoder() *coder {
+	c := &coder{version: version}
+	c.strings.index, c.bodies.index, c.nodes.index = map[string]uint64{}, map[xxh3.Uint128]uint64{}, map[analyze.Node]uint64{}
+	return c
+}
+
+func (c *coder) reset() {
+	clear(c.strings.index)
+	clear(c.bodies.index)
+	clear(c.nodes.index)
+	c.buf, c.seconds, c.nanos, c.frame = c.buf[:0], 0, 0, 0
+}
+
+func (c *coder) fail() { c.failed, c.buf = true, nil }
+
+// uvarint writes n and returns it, or ignores n and returns what it reads.
+func (c *coder) uvarint(n uint64) uint64 {
+	if !c.decoding {
+		c.buf = binary.AppendUvarint(c.buf, n)
+		return n
+	}
+	n, size := binary.Uvarint(c.buf)
+	if size <= 0 {
+		c.fail()
+		return 0
+	}
+	c.buf = c.buf[size:]
+	return n
+}
+
+func (c *coder) varint(n int64) int64 {
+	zigzag := c.uvarint(uint64(n<<1) ^ uint64(n>>63))
+	return int64(zigzag>>1) ^ -int64(zigzag&1)
+}
+
+func (c *coder) flag(set bool) bool {
+	if set {
+		return c.uvarint(1) != 0
+	}
+	return c.uvarint(0) != 0
+}
+
+// raw codes bytes after their length. What it reads aliases buf.
+func (c *coder) raw(data []byte) []byte {
+	size := c.uvarint(uint64(len(data)))
+	switch {
+	case !c.decoding:
+		c.buf = append(c.buf, data...)
+	case size > uint64(len(c.buf)):
+		c.fail()
+	default:
+		data, c.buf = c.buf[:size:size], c.buf[size:]
+	}
+	return data
+}
+
+func set[T any](c *coder, p *T, value T) {
+	if c.decoding {
+		*p = value
+	}
+}
+
+func integer[N ~int | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64](c *coder, p *N) {
+	set(c, p, N(c.varint(int64(*p))))
+}
+
+func (c *coder) bool(p *bool) { set(c, p, c.flag(*p)) }
+
+func (c *coder) int(p *int) { integer(c, p) }
+
+func (c *coder) delta(n int64, last *int64) int64 {
+	*last += c.varint(n - *last)
+	return *last
+}
+
+func (c *coder) frameNumber(p *int64) { set(c, p, c.delta(*p, &c.frame)) }
+
+func (c *coder) time(p *time.Time) {
+	seconds := c.delta(p.Unix(), &c.seconds)
+	set(c, p, time.Unix(seconds, c.delta(int64(p.Nanosecond()), &c.nanos)).UTC())
+}
+
+// millis codes a float. Nearly all are a whole number of nanoseconds, which takes far fewer bytes.
+func (c *coder) millis(p *float64) {
+	nanos := int64(math.Round(*p * 1e6))
+	if c.flag(float64(nanos)/1e6 == *p) {
+		set(c, p, float64(c.varint(nanos))/1e6)
+	} else {
+		set(c, p, math.Float64frombits(c.uvarint(math.Float64bits(*p))))
+	}
+}
+
+func (c *coder) addrPort(p *netip.AddrPort) {
+	var scratch [18]byte
+	data, _ := p.AppendBinary(scratch[:0]) // never fails
+	if data = c.raw(data); c.decoding && p.UnmarshalBinary(data) != nil {
+		c.fail()
+	}
+}
+
+// The references of a shared value. Higher ones index its table.
+const (
+	refZero = iota
+	refNew
+	refFirst
+)
+
+// shared codes a reference to *p. It reports whether the value is new: then the
+// caller codes it, and when decoding appends it to t.values.
+func shared[K comparable, V any](c *coder, t *table[K, V], p *V, key K, zero bool) bool {
+	if c.decoding {
+		ref := c.uvarint(0)
+		if ref >= refFirst+uint64(len(t.values)) {
+			c.fail()
+		} else if ref >= refFirst {
+			*p = t.values[ref-refFirst]
+		}
+		return ref == refNew
+	}
+	ref := uint64(refZero)
+	if !zero {
+		if ref = t.index[key]; ref == 0 {
+			ref, t.index[key] = refNew, refFirst+uint64(len(t.index))
+		}
+	}
+	return c.uvarint(ref) == refNew
+}
+
+func (c *coder) string(p *string) {
+	switch {
+	case !shared(c, &c.strings, p, *p, *p == ""):
+	case c.decoding:
+		*p = string(c.raw(nil))
+		c.strings.values = append(c.strings.values, *p)
+	default:
+		c.buf = append(binary.AppendUvarint(c.buf, uint64(len(*p))), *p...)
+	}
+}
+
+func (c *coder) texts(texts ...*string) {
+	for _, p := range texts {
+		c.string(p)
+	}
+}
+
+func (c *coder) body(p *[]byte) {
+	if !shared(c, &c.bodies, p, xxh3.Hash128(*p), *p == nil) {
+		return
+	}
+	if data := c.raw(*p); c.decoding {
+		*p = bytes.Clone(data)
+		c.bodies.values = append(c.bodies.values, *p)
+	}
+}
+
+func (c *coder) nodeRef(p **analyze.Node) {
+	var key analyze.Node
+	if *p != nil {
+		key = **p
+	}
+	if !shared(c, &c.nodes, p, key, *p == nil) {
+		return
+	}
+	if c.decoding {
+		*p = new(analyze.Node)
+		c.nodes.values = append(c.nodes.values, *p)
+	}
+	c.node(*p)
+}
+
+// list codes a slice, and keeps nil apart from empty because JSON does.
+func list[T any](c *coder, p *[]T, item func(*coder, *T)) {
+	count := uint64(0)
+	if *p != nil {
+		count = uint64(len(*p)) + 1
+	}
+	if count = c.uvarint(count); c.decoding && count > 0 {
+		// An item takes at least a byte, which bounds what a false count allocates.
+		if count-1 > uint64(len(c.buf)) {
+			c.fail()
+			return
+		}
+		*p = make([]T, count-1)
+	}
+	for i := 0; i < len(*p) && !c.failed; i++ {
+		item(c, &(*p)[i])
+	}
+}
+
+func optional[T any](c *coder, p **T, value func(*coder, *T)) {
+	if !c.flag(*p != nil) {
+		return
+	}
+	if c.decoding {
+		*p = new(T)
+	}
+	value(c, *p)
+}
