@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"sbiscope/capture/internal/format"
+	"sbiscope/internal/words"
 )
 
 // beforeAll is earlier than the time of any packet.
@@ -112,7 +113,7 @@ func (in *input) advance() error {
 
 // end closes the input after err has ended it.
 func (in *input) end(err error) {
-	if !errors.Is(err, io.EOF) {
+	if !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrClosed) {
 		in.err = err
 	}
 	in.close()
@@ -150,7 +151,7 @@ func (in *input) warnings(config Config) (lines []string) {
 	damage := in.currentDamage()
 	if p := damage.Corrupt; p.Count > 0 {
 		warn("corrupt in %s, first at frame %d; skipped %s and read the rest. Copy it again if you can, in binary mode",
-			counted(p.Count, "place"), p.FirstFrame, counted(damage.Lost, "byte"))
+			words.Count(p.Count, "place"), p.FirstFrame, words.Count(damage.Lost, "byte"))
 	}
 	if errors.Is(in.err, io.ErrUnexpectedEOF) {
 		warn("cut off after frame %d; read all before that. Stop the capture before you copy it", in.frames)
@@ -158,13 +159,13 @@ func (in *input) warnings(config Config) (lines []string) {
 		warn("can't be read past frame %d: %v", in.frames, in.err)
 	}
 	if damage.Oversized > 0 {
-		warn("%s skipped at the limit of %d bytes for one packet", counted(damage.Oversized, "packet"), config.MaxPacketSize)
+		warn("%s skipped at the limit of %d bytes for one packet", words.Count(damage.Oversized, "packet"), config.MaxPacketSize)
 	}
 	if p := damage.Misdated; p.Count > 0 {
-		warn("%s with an impossible time, first frame %d; used the neighbour's time", counted(p.Count, "packet"), p.FirstFrame)
+		warn("%s with an impossible time, first frame %d; used the neighbour's time", words.Count(p.Count, "packet"), p.FirstFrame)
 	}
 	if p := damage.Backwards; p.Count > 0 {
-		warn("time runs backwards in %s, first at frame %d; sort the file with reordercap", counted(p.Count, "place"), p.FirstFrame)
+		warn("time runs backwards in %s, first at frame %d; sort the file with reordercap", words.Count(p.Count, "place"), p.FirstFrame)
 	}
 	return lines
 }

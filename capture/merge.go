@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 
 	"sbiscope/capture/internal/format"
 )
@@ -16,6 +17,7 @@ const maxSkippedRun = 1 << 16
 
 // merger is the Source of files and streams.
 type merger struct {
+	mu sync.Mutex // lets Close come while a Read waits
 	unwrapper
 	inputs  []*input // in the order in which they start
 	names   []string
@@ -29,6 +31,8 @@ type merger struct {
 func (m *merger) Inputs() []string { return slices.Clone(m.names) }
 
 func (m *merger) Read(s *Segment) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	for range maxSkippedRun {
 		in, err := m.earliest()
 		if err != nil {
@@ -108,6 +112,8 @@ func (m *merger) start(in *input) {
 }
 
 func (m *merger) Stats() Stats {
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	stats := m.stats(m.names)
 	notes := slices.Clone(m.notes)
 	streams := false
@@ -136,6 +142,13 @@ func (m *merger) Stats() Stats {
 }
 
 func (m *merger) Close() error {
+	for _, in := range m.inputs {
+		if in.pipe != nil {
+			in.pipe.close() // wakes a Read
+		}
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	for _, in := range m.inputs {
 		in.close()
 	}

@@ -43,6 +43,6 @@ type Source interface {
 	Inputs() []string
 	// Stats tells what was read so far. Call it from the goroutine that calls Read.
 	Stats() Stats
-	// Close releases the inputs.
+	// Close releases the inputs. Another goroutine may be waiting in Read.
 	Close() error
 }

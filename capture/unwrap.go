@@ -8,6 +8,7 @@ import (
 
 	"sbiscope/capture/internal/dissect"
 	"sbiscope/capture/internal/format"
+	"sbiscope/internal/words"
 )
 
 // The keys of Stats.Limits.
@@ -115,7 +116,7 @@ func (u *unwrapper) stats(inputs []string) Stats {
 
 	warn := func(s sighting, noun, text string, values ...any) {
 		if s.count > 0 {
-			stats.Warnings = append(stats.Warnings, inputs[s.input]+": "+counted(s.count, noun)+" "+fmt.Sprintf(text, values...))
+			stats.Warnings = append(stats.Warnings, inputs[s.input]+": "+words.Count(s.count, noun)+" "+fmt.Sprintf(text, values...))
 		}
 	}
 	warn(u.truncated, "packet", "cut short, the first to %d bytes; raise the snap length (tcpdump -s 0) or the mirror's truncation size", u.snapLength)
@@ -129,11 +130,4 @@ func addCount(counts map[string]int64, key string, n int64) {
 	if n > 0 {
 		counts[key] += n
 	}
-}
-
-func counted(n int64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }

@@ -2,6 +2,7 @@ package dissect
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/gopacket/gopacket/layers"
 )
@@ -55,13 +56,20 @@ func (d *Dissector) ipv6(data []byte) Skip {
 	return d.transport(layers.IPProtocol(data[6]), data[header:])
 }
 
+var extensionProtocols = []layers.IPProtocol{
+	layers.IPProtocolIPv6HopByHop, layers.IPProtocolIPv6Routing, layers.IPProtocolIPv6Destination,
+	layers.IPProtocolIPv6Fragment, layers.IPProtocolAH,
+}
+
 func isExtension(protocol layers.IPProtocol) bool {
-	switch protocol {
-	case layers.IPProtocolIPv6HopByHop, layers.IPProtocolIPv6Routing, layers.IPProtocolIPv6Destination,
-		layers.IPProtocolIPv6Fragment, layers.IPProtocolAH:
-		return true
-	}
-	return false
+	return slices.Contains(extensionProtocols, protocol)
+}
+
+// CarrierProtocols lists the IP protocols, other than TCP and UDP, behind which a TCP segment is looked for.
+func CarrierProtocols() []layers.IPProtocol {
+	return append([]layers.IPProtocol{
+		layers.IPProtocolGRE, layers.IPProtocolIPv4, layers.IPProtocolIPv6, layers.IPProtocolMPLSInIP, protocolEthernet,
+	}, extensionProtocols...)
 }
 
 // transport reads what an IP header carries.
