@@ -32,6 +32,8 @@ type listener struct {
 	ring   *ring.Ring
 	links  links
 	closed bool
+	// payload holds a copy, since Close may unmap the ring while the caller still reads a Segment.
+	payload []byte
 
 	time    int64     // of the last segment
 	watched int64     // when the links were last looked at
@@ -113,6 +115,8 @@ func (l *listener) wanted(rec *format.Record, s *Segment) bool {
 		return false
 	}
 	if l.links.filter.Match(s.Src, s.Dst) {
+		l.payload = append(l.payload[:0], s.Payload...)
+		s.Payload = l.payload
 		return true
 	}
 	l.used -= l.dissector.Packets
@@ -124,6 +128,7 @@ func (l *listener) Stats() Stats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	stats := l.stats(l.links.names)
+	stats.BufferFill = l.ring.Fill()
 	if stats.KernelDrops = l.ring.Drops(); stats.KernelDrops > 0 {
 		stats.Warnings = append(stats.Warnings, "the kernel dropped "+words.Count(stats.KernelDrops, "packet")+
 			" that came faster than they were read; filter with --port or --net, raise --buffer, or give the tap more CPU")

@@ -11,6 +11,8 @@ type Stats struct {
 	Truncated int64 `json:"packets_truncated"`
 	// KernelDrops counts the packets that a live tap lost before it could read them.
 	KernelDrops int64 `json:"kernel_drops,omitempty"`
+	// BufferFill is the share of a live tap's buffer that waits to be read. At 1 the kernel drops packets.
+	BufferFill float64 `json:"-"`
 
 	// BytesRead and BytesTotal measure progress. BytesTotal is 0 for a stream.
 	BytesRead, BytesTotal int64 `json:"-"`

@@ -25,13 +25,13 @@ type Conn struct {
 // Request sends a request on a new stream and returns that stream's ID.
 func (c *Conn) Request(at time.Time, headers []hpack.HeaderField, body []byte) uint32 {
 	stream := c.requests.Add(1)*2 - 1
-	c.message(at, Client, stream, headers, body)
+	c.Send(at, Client, stream, headers, body, nil)
 	return stream
 }
 
 // Respond sends the response that ends a stream.
 func (c *Conn) Respond(at time.Time, stream uint32, headers []hpack.HeaderField, body []byte) {
-	c.message(at, Server, stream, headers, body)
+	c.Send(at, Server, stream, headers, body, nil)
 }
 
 // Reset sends RST_STREAM from one side.
@@ -66,11 +66,15 @@ func (c *Conn) schedule(at time.Time, encode func()) {
 	c.capture.events = append(c.capture.events, event{at, encode})
 }
 
-func (c *Conn) message(at time.Time, from Side, stream uint32, headers []hpack.HeaderField, body []byte) {
-	headers, body = slices.Clone(headers), bytes.Clone(body)
+// Send sends a whole message on a stream of the caller's choice. Request does not know of that stream.
+func (c *Conn) Send(at time.Time, from Side, stream uint32, headers []hpack.HeaderField, body []byte, trailers []hpack.HeaderField) {
+	headers, body, trailers = slices.Clone(headers), bytes.Clone(body), slices.Clone(trailers)
 	c.schedule(at, func() {
-		c.encoder(from).headers(stream, headers, len(body) == 0)
-		c.encoder(from).data(stream, body)
+		c.encoder(from).headers(stream, headers, len(body)+len(trailers) == 0)
+		c.encoder(from).data(stream, body, len(trailers) == 0)
+		if len(trailers) > 0 {
+			c.encoder(from).headers(stream, trailers, true)
+		}
 		c.flush(from)
 	})
 }
@@ -126,10 +130,10 @@ func (e *encoder) headers(stream uint32, fields []hpack.HeaderField, endStream b
 	}
 }
 
-func (e *encoder) data(stream uint32, body []byte) {
+func (e *encoder) data(stream uint32, body []byte, endStream bool) {
 	for len(body) > 0 {
 		size := min(len(body), maxFrame)
-		must(e.framer.WriteData(stream, size == len(body), body[:size]))
+		must(e.framer.WriteData(stream, endStream && size == len(body), body[:size]))
 		body = body[size:]
 	}
 }

@@ -2,7 +2,10 @@ package traffic
 
 import (
 	"bufio"
+	"errors"
+	"fmt"
 	"io"
+	"os"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -58,4 +61,29 @@ func WritePcapng(w io.Writer, packets []Packet, comment string) error {
 
 func (p Packet) info() gopacket.CaptureInfo {
 	return gopacket.CaptureInfo{Timestamp: p.Time, CaptureLength: len(p.Data), Length: len(p.Data)}
+}
+
+// ReadPcap reads a whole pcap file of Ethernet frames.
+func ReadPcap(path string) ([]Packet, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	in, err := pcapgo.NewReader(file)
+	if err == nil && in.LinkType() != layers.LinkTypeEthernet {
+		err = fmt.Errorf("the link type is %v, not Ethernet", in.LinkType())
+	}
+	var packets []Packet
+	for err == nil {
+		var data []byte
+		var info gopacket.CaptureInfo
+		if data, info, err = in.ReadPacketData(); err == nil {
+			packets = append(packets, Packet{Time: info.Timestamp, Data: data})
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return packets, nil
 }

@@ -120,13 +120,28 @@ func (r *Reader) parse(rec *Record) error {
 			}
 		}
 		err := r.parser.next(rec)
-		if err == nil || !errors.Is(err, errDamaged) {
+		if err == nil {
+			return nil
+		}
+		if overruns := errors.Is(err, io.ErrUnexpectedEOF) && r.recordFollows(); !overruns && !errors.Is(err, errDamaged) {
 			return err
 		}
 		r.Damage.Corrupt.add(r.frame + 1)
 		r.seeking = true
 		r.loseByte()
 	}
+}
+
+// recordFollows tells, at the end of the input, a record with a wrong length from one that is cut off.
+func (r *Reader) recordFollows() bool {
+	defer func(start int) { r.in.start = start }(r.in.start)
+	for r.frame > 0 && len(r.in.buffered()) > 1 { // before the first packet there is no time to judge by
+		r.in.skip(1)
+		if found, _ := r.parser.atRecord(); found {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *Reader) seek() error {

@@ -66,6 +66,7 @@ type pcap struct {
 	order      byteOrder
 	link       layers.LinkType
 	tick       int64 // nanoseconds in one unit of a time's fraction
+	earlier    int64 // the time of the packet before the last
 	recordSize int   // 0 before the file header
 }
 
@@ -98,16 +99,33 @@ func (p *pcap) next(rec *Record) error {
 			p.skipOversized(size)
 			continue
 		}
-		whole, err := p.in.peek(int(size))
+		whole, err := p.whole(record, int(size))
 		if err != nil {
 			return err
 		}
 		p.in.skip(size)
 		p.frame++
-		p.time = record.time
+		p.earlier, p.time = p.time, record.time
 		*rec = Record{Time: record.time, Frame: p.frame, Link: p.link, Length: int(record.length), Data: whole[p.recordSize:]}
 		return nil
 	}
+}
+
+// whole returns a record's bytes. One that claims more than was on the wire is
+// believed only if another record, or the end of the file, comes right after it.
+func (p *pcap) whole(record pcapRecord, size int) ([]byte, error) {
+	if record.stored <= record.length {
+		return p.in.peek(size)
+	}
+	both, err := p.in.peek(size + pcapRecordSize)
+	switch {
+	case len(both) == size && errors.Is(err, io.ErrUnexpectedEOF):
+	case err != nil:
+		return nil, err
+	case distance(p.record(both[size:]).time, record.time) > 24*time.Hour:
+		return nil, errDamaged
+	}
+	return both[:size], nil
 }
 
 func (p *pcap) fileHeader() error {
@@ -145,8 +163,9 @@ func (p *pcap) excusable(r pcapRecord) bool {
 	return r.time != 0 && p.near(r.time)
 }
 
+// near asks the last two packets, since the damage may have begun in the time of the last.
 func (p *pcap) near(t int64) bool {
-	return p.frame == 0 || distance(t, p.time) < 24*time.Hour
+	return p.frame == 0 || min(distance(t, p.time), distance(t, p.earlier)) < 24*time.Hour
 }
 
 // atRecord wants two sound records in a row, or one that ends the file.

@@ -31,7 +31,11 @@ type sorter struct {
 
 func (s *sorter) next(r *Reader, rec *Record) error {
 	if !s.wanted {
-		return r.parse(rec)
+		// The interfaces are declared on the way to the first packet.
+		if err := r.parse(rec); err != nil || rec.Secrets || !s.wanted {
+			return err
+		}
+		s.hold(rec)
 	}
 	for s.err == nil && !s.ripe() {
 		switch err := r.parse(rec); {

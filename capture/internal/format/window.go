@@ -41,7 +41,7 @@ func (w *window) fill(n int) ([]byte, error) {
 			}
 			return w.buffered(), w.err
 		}
-		w.makeRoom(n)
+		w.makeRoom(min(n, 2*(w.end-w.start)+fullBuffer)) // a damaged length gets no memory before its bytes come
 		got, err := w.source.Read(w.buffer[w.end:])
 		w.end += got
 		if owed := w.skipping; owed > 0 {

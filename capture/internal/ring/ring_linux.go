@@ -106,10 +106,10 @@ func (r *Ring) Interface(name string) (index int, up bool, err error) {
 func (r *Ring) Next(rec *format.Record) bool {
 	for r.left == 0 {
 		if r.held {
-			atomic.StoreUint32(&r.header().Block_status, unix.TP_STATUS_KERNEL)
+			atomic.StoreUint32(&r.header(r.block).Block_status, unix.TP_STATUS_KERNEL)
 			r.block, r.held = (r.block+blockSize)%len(r.memory), false
 		}
-		header := r.header()
+		header := r.header(r.block)
 		if atomic.LoadUint32(&header.Block_status)&unix.TP_STATUS_USER == 0 {
 			return false
 		}
@@ -130,8 +130,19 @@ func (r *Ring) Next(rec *format.Record) bool {
 	return true
 }
 
-func (r *Ring) header() *unix.TpacketHdrV1 {
-	return (*unix.TpacketHdrV1)(unsafe.Pointer(&r.memory[r.block+int(unsafe.Offsetof(unix.TpacketBlockDesc{}.Hdr))]))
+func (r *Ring) header(block int) *unix.TpacketHdrV1 {
+	return (*unix.TpacketHdrV1)(unsafe.Pointer(&r.memory[block+int(unsafe.Offsetof(unix.TpacketBlockDesc{}.Hdr))]))
+}
+
+// Fill returns the share of the ring that the kernel can't write to, because it waits to be read.
+func (r *Ring) Fill() float64 {
+	waiting := 0
+	for block := 0; block < len(r.memory); block += blockSize {
+		if atomic.LoadUint32(&r.header(block).Block_status)&unix.TP_STATUS_USER != 0 {
+			waiting += blockSize
+		}
+	}
+	return float64(waiting) / float64(max(len(r.memory), 1))
 }
 
 // Wait returns when packets may have arrived, or after the timeout.
