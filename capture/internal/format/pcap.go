@@ -165,7 +165,7 @@ func (p *pcap) excusable(r pcapRecord) bool {
 
 // near asks the last two packets, since the damage may have begun in the time of the last.
 func (p *pcap) near(t int64) bool {
-	return p.frame == 0 || min(distance(t, p.time), distance(t, p.earlier)) < 24*time.Hour
+	return p.frame == 0 || distance(t, p.time) < 24*time.Hour || p.frame > 1 && distance(t, p.earlier) < 24*time.Hour
 }
 
 // atRecord wants two sound records in a row, or one that ends the file.
