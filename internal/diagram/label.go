@@ -1,0 +1,91 @@
+package diagram
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/sbi"
+	"sbiscope/internal/words"
+)
+
+// Share formats part of whole as a percentage that never rounds to none or to all.
+func Share(part, whole int64) string {
+	if part <= 0 || whole <= 0 {
+		return "0%"
+	}
+	switch share := 100 * float64(part) / float64(whole); {
+	case share < 0.1:
+		return "<0.1%"
+	case share < 10:
+		return fmt.Sprintf("%.1f%%", share)
+	case share > 99 && part < whole:
+		return ">99%"
+	default:
+		return fmt.Sprintf("%.0f%%", share)
+	}
+}
+
+// ShortName gives a node's name in at most width characters. The address stands
+// in for a missing name, and for an instance ID that would have to be cut.
+func ShortName(n *analyze.Node, width int) string {
+	name := strings.TrimSuffix(n.Name, ".3gppnetwork.org")
+	host, _, _ := strings.Cut(name, ".")
+	switch plmn := strings.Index(name, ".mnc"); {
+	case name == "":
+		return clipStart(cmp.Or(n.Address, "unseen"), width)
+	case len(name) <= width:
+		return name
+	case sbi.IsUUID(name) && n.Address != "":
+		return clipStart(n.Address, width)
+	case sbi.IsUUID(name):
+		return name[:8] + "…"
+	case plmn > 0 && len(host)+len(name)-plmn <= width:
+		// Roaming partners use the same host names and differ in their PLMN.
+		return host + "…" + name[plmn+1:]
+	default:
+		return words.Clip(name, width)
+	}
+}
+
+// SameNode reports whether a and b are known to be one node.
+func SameNode(a, b *analyze.Node) bool { return a != nil && b != nil && a.ID != "" && a.ID == b.ID }
+
+// typeOf gives the node's type, or a word for a node without one.
+func typeOf(n *analyze.Node) string { return words.Clip(cmp.Or(n.Type, "node"), 12) }
+
+// subtitle gives what to write under a node's short name, if anything.
+func subtitle(n *analyze.Node, width int) string {
+	address := clipStart(n.Address, width)
+	switch {
+	case n.Inferred:
+		return "inferred"
+	case address != ShortName(n, width):
+		return address
+	case n.Name == "" && n.Type == "" && n.Port != 0:
+		return fmt.Sprint("port ", n.Port)
+	default:
+		return ""
+	}
+}
+
+// Describe gives all that identifies a node, for a tooltip.
+func Describe(n *analyze.Node) string {
+	text := n.String()
+	if n.Name != "" && n.Address != "" {
+		text += " at " + n.Address
+	}
+	if n.Inferred {
+		text += " (inferred from headers)"
+	}
+	return text
+}
+
+// clipStart keeps the end of an address, where the hosts of one network differ.
+func clipStart(address string, width int) string {
+	if len(address) > width {
+		return "…" + address[len(address)-width+1:]
+	}
+	return address
+}
