@@ -1,6 +1,10 @@
 package analyze
 
-import "time"
+import (
+	"time"
+
+	"sbiscope/analyze/internal/rules"
+)
 
 // Severity tells how much a Finding matters.
 type Severity string
@@ -94,4 +98,13 @@ func NewIncident(t *Trace, f *Finding) Incident {
 		Node: f.Node, Cycle: f.Cycle, Title: f.Title, Message: f.Message, Advice: f.Advice, Clause: f.Clause,
 		Route: t.Route, Frames: f.Frames, Filter: f.Filter, First: t.Start, Last: t.Start,
 	}
+}
+
+// FindingKinds lists the kinds that a Finding of a trace can have.
+func FindingKinds() []string {
+	kinds := make([]string, len(rules.Table))
+	for i := range rules.Table {
+		kinds[i] = rules.Table[i].Kind
+	}
+	return kinds
 }

@@ -53,7 +53,7 @@ type Leg struct {
 	To     *Node          `json:"to"`
 	// RouteIndex is the place of To in Trace.Route, and -1 on an abandoned branch.
 	RouteIndex int `json:"route_index"`
-	// Join tells what ties the leg to its parent: "address", "via", "connection" or "timing".
+	// Join tells what ties the leg to its parent: "via", "address", "connection", "hops" or "timing".
 	Join string `json:"join,omitempty"`
 
 	// OffsetMS is the time from Trace.Start to the request, corrected for skewed clocks.

@@ -47,6 +47,11 @@ func NewIdentity(nfType, name string) Identity { return Identity{nfType, Host(na
 // table 5.2.2.2-2 asks. Other Via entries may be shared by many proxies.
 func (id Identity) NamesOneRelay() bool { return IsRelay(id.Type) && id.Name != "" }
 
+// IsPseudonym reports whether a Via entry names a product, such as "nghttpx", and not a host.
+func (id Identity) IsPseudonym() bool {
+	return id.Type == "" && !strings.ContainsAny(id.Name, ".:") && !IsRelay(TypeInName(id.Name))
+}
+
 // String gives the identity as headers spell it.
 func (id Identity) String() string {
 	if id.Type == "" || id.Name == "" {
@@ -105,6 +110,14 @@ func Host(authority string) string {
 		}
 	}
 	return strings.ToLower(strings.TrimRight(strings.TrimLeft(authority, "["), "]."))
+}
+
+// SameAuthority reports whether two authorities are known and name one host and port. A default port may be left out.
+func SameAuthority(a, b string) bool {
+	short := func(authority string) string {
+		return strings.TrimSuffix(strings.TrimSuffix(authority, ":80"), ":443")
+	}
+	return a != "" && strings.EqualFold(short(a), short(b))
 }
 
 // IsAddress reports whether a host is an IP address and not a name.

@@ -9,6 +9,9 @@ import (
 	"unicode/utf8"
 )
 
+// Masked stands where a secret was, in a header or a body.
+const Masked = "[masked]"
+
 // Number writes n with commas between the thousands.
 func Number[N int | int64](n N) string {
 	text := strconv.FormatInt(int64(n), 10)
@@ -80,4 +83,21 @@ func Printable(text string) string {
 		}
 	}
 	return out.String()
+}
+
+// Share writes part of whole as a percentage that never rounds to none or to all.
+func Share(part, whole int64) string {
+	if part <= 0 || whole <= 0 {
+		return "0%"
+	}
+	switch share := 100 * float64(part) / float64(whole); {
+	case share < 0.1:
+		return "<0.1%"
+	case share < 10:
+		return fmt.Sprintf("%.1f%%", share)
+	case share > 99 && part < whole:
+		return ">99%"
+	default:
+		return fmt.Sprintf("%.0f%%", share)
+	}
 }

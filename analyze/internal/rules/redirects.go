@@ -1,0 +1,64 @@
+package rules
+
+import (
+	"fmt"
+
+	"sbiscope/analyze/internal/leg"
+	"sbiscope/internal/sbi"
+)
+
+var redirectMembers = map[string]string{sbi.CauseSCPRedirection: "targetScp", sbi.CauseSEPPRedirection: "targetSepp"}
+
+func redirectMalformed(c *Case) {
+	for l, maker := range c.origins {
+		if !l.IsRedirect() {
+			continue
+		}
+		lacks := ""
+		if member := redirectMembers[l.Cause()]; member != "" && l.Problem.NextRelay == "" && !l.Response.BodyLost && !l.Response.BodyCut {
+			lacks = member
+		}
+		if l.Response.Whole && l.Response.Get("location") == "" {
+			lacks = "Location"
+		}
+		if lacks != "" {
+			c.report(Finding{
+				Node: maker.Ref, Cause: lacks, Likely: maker.Doubtful, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s redirects without %s", maker.Ref, lacks),
+				Message: fmt.Sprintf("%s answered %s without %s.", maker.Ref, answerOf(l), lacks),
+			})
+		}
+	}
+}
+
+func redirectIgnored(c *Case) {
+	before := c.Before
+	if !c.Redirected || redirectMembers[before.Cause] == "" || before.NextRelay == "" {
+		return
+	}
+	if sbi.SameAuthority(c.Root.Authority, before.Location) && !sbi.SameAuthority(before.Location, before.NextRelay) {
+		c.report(Finding{
+			Node: c.client(), Likely: !c.Root.Request.Whole, Legs: []*leg.Leg{c.Root}, Title: fmt.Sprintf("%s follows Location after %s", c.client(), before.Cause),
+			Message: fmt.Sprintf("%s was sent to %s by %s, and went to %s from Location instead.", c.client(), quote(before.NextRelay), redirectMembers[before.Cause], quote(before.Location)),
+		})
+	}
+}
+
+func noRetryIgnored(c *Case) {
+	const title = "%s retries after no-retry"
+	if before := c.Before; before != nil && before.NoRetry && !c.Redirected {
+		sender := c.Hops[c.Sender].Ref
+		c.report(Finding{
+			Node: sender, Likely: !c.SaysRetry, Legs: []*leg.Leg{c.Root}, Title: fmt.Sprintf(title, sender),
+			Message: fmt.Sprintf("%s sent the request again after a %d with no-retry=true (frame %d).", sender, before.Status, before.Frame),
+		})
+	}
+	for _, l := range c.Legs {
+		if again := l.NextSibling; again != nil && again.Index >= 0 && l.Status >= 400 && l.Response.Flag(sbi.ResponseInfo, "no-retry") {
+			relay := l.Parent.Dst().Ref()
+			c.report(Finding{
+				Node: relay, Likely: isGuess(again), Legs: []*leg.Leg{l, again}, Title: fmt.Sprintf(title, relay),
+				Message: fmt.Sprintf("%s got %s with no-retry=true from %s, and sent the request on to %s.", relay, answerOf(l), l.Dst().Ref(), again.Dst().Ref()),
+			})
+		}
+	}
+}

@@ -1,0 +1,187 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"sbiscope/analyze"
+	"sbiscope/decode"
+	"sbiscope/internal/words"
+)
+
+// step is one arrow of a ladder.
+type step struct {
+	// shape is what repeats from lap to lap.
+	shape
+	time, frame, note string
+	colour            string
+}
+
+type shape struct {
+	from, to int // lanes
+	status   int
+	// unseen marks a step that only headers tell of, and broken a request that ended without a response.
+	unseen, broken bool
+	// mark is a note that keeps its step from being folded away.
+	mark string
+}
+
+// walk lists the arrows of a trace in the order of cause and effect.
+type walk struct {
+	trace    *analyze.Trace
+	lanes    []*analyze.Node
+	steps    []step
+	children [][]int
+}
+
+func newWalk(t *analyze.Trace) *walk {
+	w := &walk{trace: t, children: make([][]int, len(t.Legs))}
+	reaching := make([]*analyze.Leg, len(t.Route))
+	indexes := make([]int, len(t.Route))
+	for i := range t.Legs {
+		if l := &t.Legs[i]; l.RouteIndex >= 0 {
+			reaching[l.RouteIndex], indexes[l.RouteIndex] = l, i
+		} else if l.Parent != nil {
+			w.children[*l.Parent] = append(w.children[*l.Parent], i)
+		}
+	}
+	lanes := make([]int, len(t.Route))
+	for i, n := range t.Route {
+		lanes[i] = w.lane(n)
+	}
+	closing := closingHop(t)
+	for i := 1; i < len(t.Route); i++ {
+		w.request(lanes[i-1], lanes[i], reaching[i])
+		if i == closing {
+			last := &w.steps[len(w.steps)-1]
+			last.mark, last.colour = "closes the loop", red
+		}
+		if reaching[i] != nil {
+			w.branches(indexes[i])
+		}
+	}
+	origin := originHop(t, reaching)
+	for i := len(t.Route) - 1; i > 0; i-- {
+		if w.response(lanes[i], lanes[i-1], reaching[i], i <= origin || t.Originator == nil) && i == origin {
+			last := &w.steps[len(w.steps)-1]
+			last.mark, last.colour = strings.TrimSpace(t.Cause+" starts here"), red
+		}
+	}
+	return w
+}
+
+// lane finds a node's lane or opens one. Nodes without an ID can't be told to be the same.
+func (w *walk) lane(n *analyze.Node) int {
+	at := slices.IndexFunc(w.lanes, func(other *analyze.Node) bool { return n.ID != "" && n.ID == other.ID })
+	if at < 0 {
+		at, w.lanes = len(w.lanes), append(w.lanes, n)
+	} else if w.lanes[at].Inferred && !n.Inferred {
+		w.lanes[at] = n
+	}
+	return at
+}
+
+// closingHop returns the place on the route where the request first comes back, or 0.
+func closingHop(t *analyze.Trace) int {
+	if len(t.Findings) == 0 || t.Findings[0].Kind != "loop" || len(t.Findings[0].Cycle) == 0 {
+		return 0
+	}
+	cycle := t.Findings[0].Cycle
+	for i := len(cycle) + 1; i < len(t.Route); i++ {
+		if t.Route[i].ID == cycle[0].ID && t.Route[i-1].ID == cycle[len(cycle)-1].ID {
+			return i
+		}
+	}
+	return 0
+}
+
+// originHop returns the place on the route where the error was made, or 0.
+func originHop(t *analyze.Trace, reaching []*analyze.Leg) int {
+	if t.Failure == nil {
+		return 0
+	}
+	at := max(t.Legs[t.Failure.Legs[0]].RouteIndex, 0)
+	if last := len(t.Route) - 1; reaching[last] == nil && *t.Route[last] == *t.Originator {
+		return last
+	}
+	for i := at; i < len(t.Route); i++ {
+		if t.Route[i].ID == t.Originator.ID {
+			return i
+		}
+	}
+	return at
+}
+
+// branches adds the attempts that the receiver of a leg gave up.
+func (w *walk) branches(parent int) {
+	for _, i := range w.children[parent] {
+		l := &w.trace.Legs[i]
+		from, to := w.lane(l.From), w.lane(l.To)
+		w.request(from, to, l)
+		w.branches(i)
+		if w.response(to, from, l, true) && w.trace.Legs[parent].RouteIndex >= 0 {
+			w.steps[len(w.steps)-1].mark = "not passed on"
+		}
+	}
+}
+
+func (w *walk) request(from, to int, l *analyze.Leg) {
+	s := step{shape: shape{from: from, to: to, unseen: l == nil || l.Request == nil}, note: "not captured"}
+	if !s.unseen {
+		var notes []string
+		if l.Hops != nil {
+			notes = append(notes, fmt.Sprintf("hops %d", *l.Hops))
+		}
+		if len(l.Via) > 0 {
+			notes = append(notes, fmt.Sprintf("Via ×%d", len(l.Via)))
+		}
+		if l.Join == "timing" {
+			notes = append(notes, "joined by timing")
+		}
+		s.time, s.frame, s.note = fmt.Sprintf("%.2f", l.OffsetMS), fmt.Sprint(l.Request.Frame), strings.Join(notes, ", ")
+	}
+	w.steps = append(w.steps, s)
+}
+
+// response adds the way back, and reports whether there was one. carried tells that the client's answer came this way.
+func (w *walk) response(from, to int, l *analyze.Leg, carried bool) bool {
+	s := step{shape: shape{from: from, to: to}}
+	switch {
+	case l == nil && (!carried || w.trace.Status == 0):
+		return false
+	case l == nil:
+		s.unseen = true
+	case l.Response == nil:
+		if s.broken, s.note = true, outcome(l); l.Outcome != decode.Unseen {
+			s.time = fmt.Sprintf("%.2f", l.OffsetMS+l.DurationMS)
+		}
+	default:
+		s.time, s.frame, s.status = fmt.Sprintf("%.2f", l.OffsetMS+l.DurationMS), fmt.Sprint(l.Response.Frame), l.Status
+		if s.note = "status unknown"; l.Status != 0 {
+			s.note = fmt.Sprint(l.Status)
+		}
+		if l.Request != nil {
+			s.note += ", " + words.Millis(l.NodeMS) + " in the node"
+		}
+	}
+	w.steps = append(w.steps, s)
+	return true
+}
+
+func outcome(l *analyze.Leg) string {
+	switch l.Outcome {
+	case decode.Answered:
+		return "answered with a status that the capture lacks"
+	case decode.Reset:
+		return "reset by the receiver"
+	case decode.Cancelled:
+		return "given up by the sender"
+	case decode.Closed:
+		return "the connection ended"
+	case decode.TimedOut:
+		return "never answered"
+	default:
+		return "no response captured"
+	}
+}
