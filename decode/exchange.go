@@ -11,6 +11,8 @@ const (
 	ValueUnknown                   // Value is empty because it can't be known
 	Inferred                       // the name or the value was concluded, not read
 	Masked                         // Value hides a secret or a subscriber
+	// ValueInferred comes with Inferred where the value was concluded. Without it, only the name was.
+	ValueInferred
 )
 
 // Field is one header field.

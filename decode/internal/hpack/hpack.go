@@ -1,0 +1,154 @@
+// Package hpack decodes header blocks (RFC 7541) with a table that allows unknown entries.
+//
+// The decoder of x/net gives up a block at the first index that it can't resolve,
+// and a capture that begins late or loses a packet is full of those.
+package hpack
+
+const (
+	// initialCapacity is the initial SETTINGS_HEADER_TABLE_SIZE (RFC 9113 6.5.2).
+	initialCapacity = 4096
+	// guessedCapacity is for a table whose size was agreed out of sight. It grows when it proves too small.
+	guessedCapacity = 16 << 10
+)
+
+// Field is one header field, or one entry of a table.
+type Field struct {
+	Name, Value string
+	// Origin is set where the name comes from an unknown entry. Name is then empty.
+	Origin *Origin
+	// NoValue tells that the value comes from that entry too.
+	NoValue bool
+	// GuessedName and GuessedValue mark what comes from entries that a hole may have moved.
+	GuessedName, GuessedValue bool
+}
+
+// Origin stands for one table entry that the capture does not show.
+type Origin struct {
+	// ID is not 0, and unique within one Decoder.
+	ID uint32
+	// Name and Disputed are for the caller, to note what it has concluded.
+	Name     string
+	Disputed bool
+}
+
+// Limits bound what a Decoder keeps.
+type Limits struct {
+	// Table is the largest dynamic table, and List the largest header list, in the measure of RFC 7541 4.1.
+	Table, List int
+}
+
+// Result tells how decoding a block went.
+type Result struct {
+	// Broken tells that the block is cut or malformed. The fields before the fault are good.
+	Broken bool
+	// OverList tells that fields were left out at Limits.List.
+	OverList bool
+	// OverTable tells that the encoder asked for more than Limits.Table. Its oldest entries will be unknown.
+	OverTable bool
+}
+
+// Decoder decodes the header blocks of one direction of a connection.
+type Decoder struct {
+	table   table
+	strings *Strings
+	limits  Limits
+}
+
+// NewDecoder returns a Decoder. fromStart tells that it will be given the connection's first block.
+func NewDecoder(strings *Strings, limits Limits, fromStart bool) *Decoder {
+	d := &Decoder{strings: strings, limits: limits}
+	d.table.capacity = min(guessedCapacity, limits.Table)
+	if fromStart {
+		d.table.capacity = min(initialCapacity, limits.Table)
+	}
+	return d
+}
+
+// Forget tells that a header block was lost, so that every index may have moved.
+func (d *Decoder) Forget() {
+	d.table.forget()
+}
+
+// Doubt tells that a header block was probably not lost. What the table holds now is marked as guessed.
+func (d *Decoder) Doubt() {
+	t := &d.table
+	for number := t.inserted - t.kept; number < t.inserted; number++ {
+		entry := t.slot(number)
+		entry.GuessedName, entry.GuessedValue = true, true
+	}
+	t.origins = nil
+}
+
+// Decode appends the fields of a block to fields. After a broken block it forgets the table.
+func (d *Decoder) Decode(fields []Field, block []byte) ([]Field, Result) {
+	var result Result
+	room := d.limits.List
+	for len(block) > 0 {
+		form, bits := classify(block[0])
+		var index int
+		if index, block = readInt(block, bits); form == sizeUpdate && index >= 0 {
+			result.OverTable = result.OverTable || index > d.limits.Table
+			d.table.capacity = min(index, d.limits.Table)
+			d.table.evict(d.table.capacity)
+			continue
+		}
+		fields = append(fields, Field{})
+		f := &fields[len(fields)-1]
+		var ok bool
+		if block, ok = d.readField(f, form, index, block); !ok {
+			d.Forget()
+			result.Broken = true
+			return fields[:len(fields)-1], result
+		}
+		// Past the limit the rest is still read, since it may change the table.
+		if room -= f.size(); room < 0 {
+			fields, result.OverList = fields[:len(fields)-1], true
+		}
+	}
+	return fields, result
+}
+
+func (d *Decoder) readField(f *Field, form representation, index int, block []byte) (rest []byte, ok bool) {
+	switch {
+	case index < 0 || index > maxIndex || index == 0 && form == indexed:
+		return nil, false
+	case index > staticEntries:
+		d.lookUp(f, index-staticEntries)
+	case index > 0:
+		f.Name, f.Value = static[index].Name, static[index].Value
+	default:
+		if f.Name, block, ok = d.readString(block); !ok {
+			return nil, false
+		}
+	}
+	if form == indexed {
+		return block, true
+	}
+	f.NoValue, f.GuessedValue = false, false
+	if f.Value, block, ok = d.readString(block); ok && form == literalIndexed {
+		d.table.insert(f)
+	}
+	return block, ok
+}
+
+// lookUp fills f from the dynamic table, whose newest entry has the age 1.
+func (d *Decoder) lookUp(f *Field, age int) {
+	t := &d.table
+	if age <= t.kept {
+		*f = *t.slot(t.inserted - age)
+		return
+	}
+	if age <= t.inserted { // the encoder still has what was evicted here
+		t.capacity = min(max(2*t.size, t.capacity, initialCapacity), d.limits.Table)
+	}
+	*f = Field{Origin: t.origin(t.inserted - age), NoValue: true}
+}
+
+func (d *Decoder) readString(block []byte) (text string, rest []byte, ok bool) {
+	wire, huffman, rest, ok := readLiteral(block)
+	if !huffman {
+		return d.strings.fromPlain(wire), rest, ok
+	}
+	text, ok = d.strings.fromHuffman(wire)
+	return text, rest, ok
+}

@@ -1,0 +1,18 @@
+package hpack
+
+import xhpack "golang.org/x/net/http2/hpack"
+
+const staticEntries = 61
+
+// static is the table of RFC 7541 appendix A, from index 1.
+var static = func() (table [staticEntries + 1]Field) {
+	decoder := xhpack.NewDecoder(0, nil)
+	for index := 1; index <= staticEntries; index++ {
+		fields, err := decoder.DecodeFull([]byte{0x80 | byte(index)})
+		if err != nil {
+			panic("hpack: " + err.Error())
+		}
+		table[index] = Field{Name: fields[0].Name, Value: fields[0].Value}
+	}
+	return table
+}()

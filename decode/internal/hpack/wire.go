@@ -1,0 +1,89 @@
+package hpack
+
+import (
+	"io"
+
+	xhpack "golang.org/x/net/http2/hpack"
+)
+
+// maxIndex is beyond the table of any real encoder.
+const maxIndex = 1 << 20
+
+// readInt reads an integer with a prefix of that many bits (RFC 7541 5.1) from a
+// block that is not empty. It returns a negative value for a cut or absurd one.
+func readInt(block []byte, bits uint) (value int, rest []byte) {
+	mask := 1<<bits - 1
+	if value = int(block[0]) & mask; value < mask {
+		return value, block[1:]
+	}
+	for i := 1; i < len(block) && i <= 5; i++ {
+		sum := int64(value) + int64(block[i]&0x7F)<<(7*(i-1))
+		value = int(min(sum, 1<<31-1))
+		if block[i] < 0x80 {
+			return value, block[i+1:]
+		}
+	}
+	return -1, nil
+}
+
+// readLiteral reads a string literal (RFC 7541 5.2) without decoding it.
+func readLiteral(block []byte) (wire []byte, huffman bool, rest []byte, ok bool) {
+	if len(block) == 0 {
+		return nil, false, nil, false
+	}
+	size, rest := readInt(block, 7)
+	if size < 0 || size > len(rest) {
+		return nil, false, nil, false
+	}
+	return rest[:size], block[0] >= 0x80, rest[size:], true
+}
+
+// representation tells the form of the next field by its first byte (RFC 7541 6).
+type representation uint8
+
+const (
+	indexed representation = iota
+	literalIndexed
+	literal
+	sizeUpdate
+)
+
+func classify(first byte) (form representation, prefixBits uint) {
+	switch {
+	case first >= 0x80:
+		return indexed, 7
+	case first >= 0x40:
+		return literalIndexed, 6
+	case first >= 0x20:
+		return sizeUpdate, 5
+	default:
+		return literal, 4
+	}
+}
+
+// WellFormed reports whether block could be a whole header block, whatever the table holds.
+func WellFormed(block []byte) bool {
+	for len(block) > 0 {
+		form, bits := classify(block[0])
+		var index int
+		if index, block = readInt(block, bits); index < 0 || form == indexed && index == 0 {
+			return false
+		}
+		if form == indexed || form == sizeUpdate {
+			continue
+		}
+		for literals := 2 - min(index, 1); literals > 0; literals-- {
+			wire, huffman, rest, ok := readLiteral(block)
+			if !ok {
+				return false
+			}
+			if huffman {
+				if _, err := xhpack.HuffmanDecode(io.Discard, wire); err != nil {
+					return false
+				}
+			}
+			block = rest
+		}
+	}
+	return true
+}

@@ -1,0 +1,221 @@
+// Package tcp puts the segments of each connection in order.
+//
+// Bytes reach the Receiver in the order in which the two ends knew of them: a
+// segment waits for the earlier bytes of its own direction, and for those of the
+// other direction that it acknowledges. No wait is long, and all are bounded in memory.
+package tcp
+
+import (
+	"net/netip"
+	"time"
+
+	"sbiscope/capture"
+	"sbiscope/decode/internal/flow"
+	"sbiscope/decode/internal/queue"
+)
+
+const (
+	// MaxHold is the longest that a connection keeps Table.Advance behind the clock.
+	// It outlasts a first retransmission.
+	MaxHold = int64(500 * time.Millisecond)
+	// grace is how far taps and mirror ports reorder packets.
+	grace = int64(50 * time.Millisecond)
+	// repairWait is for a hole that the receiver lacks too, so that the sender will fill it.
+	repairWait = int64(5 * time.Second)
+
+	closedWait = int64(10 * time.Second) // to know late copies for what they are
+	bareWait   = int64(30 * time.Second)
+	idleWait   = int64(2 * time.Hour) // long, since the HPACK tables can't be had again
+)
+
+// Receiver takes the content of one connection.
+type Receiver interface {
+	// Data gives the next bytes of a side. They are valid only during the call.
+	Data(side flow.Side, data []byte, at flow.Stamp)
+	// Gap tells that the capture lacks the next size bytes of a side.
+	Gap(side flow.Side, size int)
+	// Fin tells that a side has sent its last byte.
+	Fin(side flow.Side, at flow.Stamp)
+	// Close is the last call. ended is false where the connection was only lost from sight.
+	Close(at flow.Stamp, ended bool)
+}
+
+// Config holds the limits and callbacks of a Table. All must be set.
+type Config struct {
+	MaxConnections int
+	// MaxWaiting and MaxWaitingTotal bound the out-of-order bytes of one connection and of all.
+	MaxWaiting, MaxWaitingTotal int
+	// Accept is called before the first byte of a connection.
+	Accept func(*Conn) Receiver
+	// Refused is called when a SYN is answered with RST.
+	Refused func(*Conn, flow.Stamp)
+}
+
+// Counts tells what a Table has met.
+type Counts struct {
+	Connections, Duplicates int64
+	// Evicted, OverWaiting and OverWaitingTotal count how often each limit was reached.
+	Evicted, OverWaiting, OverWaitingTotal int64
+}
+
+// Table follows all connections.
+type Table struct {
+	Counts Counts
+
+	config Config
+	now    int64
+	floor  int64 // the last result of Advance
+
+	routes map[key]route
+	recent [1024]cachedRoute
+	twins  twinIndex
+	open   int
+
+	// Each connection is in one of these. The bare ones have carried no byte.
+	closed, bare, active queue.Queue[Conn]
+	stalled              queue.Queue[Conn]
+	waiting              int // bytes, in all connections
+}
+
+// key is the same for both directions. It holds no pointer, so the collector skips it.
+type key struct {
+	addrs [2][16]byte
+	ports [2]uint16
+}
+
+// route tells the connection of a key, and which side the key's first end is.
+type route struct {
+	conn  *Conn
+	first flow.Side
+}
+
+type cachedRoute struct {
+	src, dst netip.AddrPort
+	conn     *Conn
+	side     flow.Side
+}
+
+// keyOf also returns the place of src in the key.
+func keyOf(src, dst netip.AddrPort) (key, flow.Side) {
+	place := flow.Side(0)
+	if src.Port() > dst.Port() || src.Port() == dst.Port() && dst.Addr().Less(src.Addr()) {
+		src, dst, place = dst, src, 1
+	}
+	return key{[2][16]byte{src.Addr().As16(), dst.Addr().As16()}, [2]uint16{src.Port(), dst.Port()}}, place
+}
+
+// NewTable returns an empty Table.
+func NewTable(config Config) *Table {
+	return &Table{config: config, routes: make(map[key]route)}
+}
+
+// Add takes the next segment. It does not keep s or its payload.
+func (t *Table) Add(s *capture.Segment) {
+	t.now = s.Time
+	c, side := t.find(s)
+	if c != nil && c.replacedBy(side, s) {
+		t.remove(c)
+		c = nil
+	}
+	if c == nil {
+		if c, side = t.admit(s); c == nil {
+			return
+		}
+	}
+	c.add(side, s)
+}
+
+func (t *Table) find(s *capture.Segment) (*Conn, flow.Side) {
+	cached := &t.recent[(uint(s.Src.Port())*31+uint(s.Dst.Port()))%uint(len(t.recent))]
+	if cached.src == s.Src && cached.dst == s.Dst && cached.conn != nil && !cached.conn.removed {
+		return cached.conn, cached.side
+	}
+	k, place := keyOf(s.Src, s.Dst)
+	r := t.routes[k]
+	*cached = cachedRoute{s.Src, s.Dst, r.conn, r.first ^ place}
+	return cached.conn, cached.side
+}
+
+// admit finds a place for a segment with unknown addresses.
+func (t *Table) admit(s *capture.Segment) (*Conn, flow.Side) {
+	c, side := t.twins.find(s)
+	switch {
+	case c != nil:
+		c.translate(side, s)
+	case s.Flags&capture.RST != 0:
+		return nil, 0
+	default:
+		t.makeRoom()
+		c, side = &Conn{table: t, Ends: [2]netip.AddrPort{s.Src, s.Dst}, began: s.Time, input: s.Input}, 0
+		t.bare.Push(&c.age, c, t.now)
+		t.twins.add(c, s)
+		t.open++
+		t.Counts.Connections++
+	}
+	k, place := keyOf(s.Src, s.Dst)
+	t.routes[k] = route{c, side ^ place}
+	c.keys = append(c.keys, k)
+	return c, side
+}
+
+// makeRoom gives up the connection that is worth least, so a SYN flood pushes out only itself.
+func (t *Table) makeRoom() {
+	if t.open < t.config.MaxConnections {
+		return
+	}
+	if c := t.closed.First(); c != nil {
+		t.remove(c)
+		return
+	}
+	t.Counts.Evicted++
+	if c := t.bare.First(); c != nil {
+		t.remove(c)
+		return
+	}
+	t.remove(t.active.First())
+}
+
+func (t *Table) remove(c *Conn) {
+	c.close()
+	c.age.Remove()
+	c.removed = true
+	for _, k := range c.keys {
+		delete(t.routes, k)
+	}
+	t.open--
+}
+
+// Advance ends the waits that are over. It returns a time before which all bytes have been handed on.
+func (t *Table) Advance(now int64) int64 {
+	t.now = now
+	done := now
+	for c := t.stalled.First(); c != nil; {
+		next := c.stall.Next()
+		c.drain(false)
+		if oldest := c.oldestWaiting(); now-oldest <= MaxHold {
+			done = min(done, oldest)
+		}
+		c = next
+	}
+	t.expire(&t.closed, closedWait)
+	t.expire(&t.bare, bareWait)
+	t.expire(&t.active, idleWait)
+	t.floor = done
+	return done
+}
+
+func (t *Table) expire(q *queue.Queue[Conn], wait int64) {
+	for c := q.Due(t.now, wait); c != nil; c = q.Due(t.now, wait) {
+		t.remove(c)
+	}
+}
+
+// Flush hands on all that waits, and closes every connection.
+func (t *Table) Flush() {
+	for c := t.stalled.First(); c != nil; c = t.stalled.First() {
+		c.drain(true)
+	}
+	t.expire(&t.active, 0)
+	t.expire(&t.bare, 0)
+	t.expire(&t.closed, 0)
+}

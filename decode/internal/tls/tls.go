@@ -1,0 +1,275 @@
+// Package tls decrypts captured TLS 1.2 and 1.3 with the secrets of a key log.
+//
+// It does not follow the handshake's state. Every record is authenticated, so it tries
+// the few keys and sequence numbers that are possible, and the right one shows itself.
+// That covers resumption, HelloRetryRequest, early data, key updates and lost records alike.
+package tls
+
+import (
+	"bytes"
+	"slices"
+
+	"sbiscope/decode/internal/flow"
+	"sbiscope/decode/internal/keylog"
+)
+
+const (
+	// maxFailures is how many records in a row may fit no key before a direction is given up.
+	maxFailures = 24
+	// maxTrialBytes bounds the decryption that one key spends on finding a record's number.
+	maxTrialBytes = 16 << 20
+	// maxSessions bounds the TLS 1.2 sessions that are remembered for resumption.
+	maxSessions = 1 << 16
+)
+
+// Handler takes the application data of a Conn.
+type Handler interface {
+	// Plain gives the next bytes of a side. They are valid only during the call.
+	Plain(side flow.Side, data []byte, at flow.Stamp)
+	// PlainGap tells that at most size bytes of a side could not be read.
+	PlainGap(side flow.Side, size int)
+}
+
+// Shared is what the connections on one goroutine have in common.
+type Shared struct {
+	// Find returns the secrets of a connection.
+	Find func(keylog.Random) keylog.Secrets
+	// Held counts the bytes of all records that wait for their secrets.
+	Held int
+
+	// masters serves resumed sessions, for which some stacks log no secret.
+	masters map[sessionName]string
+	plain   [maxRecord]byte
+}
+
+// Status tells how far a Conn can be read.
+type Status uint8
+
+// The states of a Conn.
+const (
+	NoHandshake Status = iota // the ClientHello was not captured
+	NoSecrets
+	NoFit // there are secrets, and no record has opened with them
+	Decrypted
+)
+
+// Conn is one TLS connection.
+type Conn struct {
+	// Patient makes records without secrets wait for Retry, where otherwise they are passed over.
+	Patient bool
+
+	shared  *Shared
+	handler Handler
+	hello   hello
+	sides   [2]direction
+	master  string
+	opened  bool
+	held    []heldRecord
+}
+
+type direction struct {
+	records   records
+	messages  messages
+	encrypted bool   // a ChangeCipherSpec was seen
+	keys      []*key // those that the next record may have, the likeliest first
+	unread    int    // bytes since the last record that opened
+	failures  int
+	delivered bool
+}
+
+type heldRecord struct {
+	side   flow.Side
+	record []byte
+	lost   int // the bytes missed before it
+	at     flow.Stamp
+}
+
+// NewConn returns a Conn that gives its application data to handler.
+func NewConn(shared *Shared, handler Handler) *Conn { return &Conn{shared: shared, handler: handler} }
+
+// ServerName returns the name that the client asked for, or "".
+func (c *Conn) ServerName() string { return c.hello.serverName }
+
+// Status tells how far c can be read now.
+func (c *Conn) Status() Status {
+	switch {
+	case c.opened:
+		return Decrypted
+	case c.sides[0].keys != nil || c.sides[1].keys != nil:
+		return NoFit
+	case !c.hello.hasClient || c.master != "":
+		return NoHandshake
+	default:
+		return NoSecrets
+	}
+}
+
+// Unread reports whether a side has sent bytes that have not been handed on.
+func (c *Conn) Unread(side flow.Side) bool {
+	d := &c.sides[side]
+	return d.unread > 0 || d.records.lost > 0 || len(d.records.partial) > 0 || len(c.held) > 0
+}
+
+// Feed takes the next bytes of a side.
+func (c *Conn) Feed(side flow.Side, data []byte, at flow.Stamp) {
+	d := &c.sides[side]
+	for {
+		var record []byte
+		if record, data = d.records.next(data); record == nil {
+			return
+		}
+		switch kind := record[0]; {
+		case kind == changeCipherSpec:
+			d.encrypted = true
+		case kind == applicationData || d.encrypted && c.hello.version12: // TLS 1.3 changes ciphers only for show
+			c.take(heldRecord{side, record, d.records.lost, at})
+			d.records.lost = 0
+		case kind == handshake:
+			c.hello.read(side, &d.messages, record[headerSize:])
+		}
+	}
+}
+
+// Gap tells that the next size bytes of a side are missing.
+func (c *Conn) Gap(side flow.Side, size int) {
+	c.sides[side].records.gap(size)
+	c.sides[side].messages = messages{}
+}
+
+func (c *Conn) take(r heldRecord) {
+	if len(c.held) == 0 && (c.findKeys(r.side) || !c.Patient || !c.hello.hasClient) {
+		c.open(r)
+		return
+	}
+	r.record = bytes.Clone(r.record)
+	c.held = append(c.held, r)
+	c.shared.Held += r.cost()
+}
+
+func (r *heldRecord) cost() int { return len(r.record) + 64 }
+
+// Waiting returns the stamp of the oldest record that waits for its secrets, if one does.
+func (c *Conn) Waiting() (flow.Stamp, bool) {
+	if len(c.held) == 0 {
+		return flow.Stamp{}, false
+	}
+	return c.held[0].at, true
+}
+
+// Retry opens the waiting records whose secrets have come. Unless c is still Patient, it passes over the others.
+func (c *Conn) Retry() {
+	for len(c.held) > 0 && (c.findKeys(c.held[0].side) || !c.Patient) {
+		r := c.held[0]
+		if c.held = c.held[1:]; len(c.held) == 0 {
+			c.held = nil
+		}
+		c.shared.Held -= r.cost()
+		c.open(r)
+	}
+}
+
+// findKeys reports whether a side has keys, and derives them once their secrets are there.
+func (c *Conn) findKeys(side flow.Side) bool {
+	d := &c.sides[side]
+	if d.keys != nil || !c.hello.hasClient {
+		return d.keys != nil
+	}
+	secrets, isClient := c.shared.Find(c.hello.clientRandom), side == c.hello.client
+	byStage := [...]string{handshakeStage: secrets[keylog.ServerHandshake], trafficStage: secrets[keylog.ServerTraffic]}
+	if isClient {
+		byStage = [...]string{secrets[keylog.ClientEarly], secrets[keylog.ClientHandshake], secrets[keylog.ClientTraffic]}
+	}
+	if byStage[trafficStage] == "" {
+		d.keys = c.keys12(secrets[keylog.Master], isClient)
+		return d.keys != nil
+	}
+	for at, secret := range byStage {
+		for _, s := range suites {
+			if len(secret) == s.hash().Size() {
+				d.keys = append(d.keys, s.key13(stage(at), []byte(secret)))
+			}
+		}
+	}
+	return true
+}
+
+func (c *Conn) keys12(master string, isClient bool) (keys []*key) {
+	h := &c.hello
+	for _, name := range h.offered {
+		if master == "" && !h.exchangedKeys {
+			master = c.shared.masters[name]
+		}
+	}
+	if c.master = master; master == "" || !h.hasServer {
+		return nil
+	}
+	for _, s := range suites {
+		keys = append(keys, s.key12([]byte(master), h.clientRandom[:], h.serverRandom[:], isClient))
+	}
+	return keys
+}
+
+func (c *Conn) open(r heldRecord) {
+	d := &c.sides[r.side]
+	d.unread = min(d.unread+r.lost, 1<<29)
+	k, seq, kind, content := d.try(c.shared.plain[:], r.record)
+	if k == nil {
+		d.unread += len(r.record)
+		return
+	}
+	skipped := int(seq - k.seq)
+	if d.unread > 0 && (d.delivered || skipped > 0 && k.stage != handshakeStage) {
+		c.handler.PlainGap(r.side, max(d.unread-skipped*k.overhead(), 1))
+	}
+	k.seq, d.unread, c.opened = seq+1, 0, true
+	c.rememberSession()
+	if kind == applicationData && len(content) > 0 {
+		d.delivered = true
+		c.handler.Plain(r.side, content, r.at)
+	}
+}
+
+// try finds the key and the number of a record, and decrypts it into buffer. It returns a nil key where none fits.
+func (d *direction) try(buffer, record []byte) (k *key, seq uint64, kind byte, content []byte) {
+	if d.keys == nil || d.failures >= maxFailures {
+		return nil, 0, 0, nil
+	}
+	keys := d.keys
+	mostSkipped := min(d.unread/(headerSize+tagSize), maxTrialBytes/(len(record)+256))
+	for skipped := range uint64(mostSkipped) + 1 {
+		for i := 0; i < len(keys); i++ {
+			k = keys[i]
+			if kind, content, ok := k.open(buffer, record, k.seq+skipped); ok {
+				d.settle(k)
+				return k, k.seq + skipped, kind, content
+			}
+			if len(keys) == 1 && k.secret != nil { // the side may have updated its key, even twice within a hole
+				keys = []*key{k, k.updated(), k.updated().updated()}
+			}
+		}
+	}
+	d.failures++
+	return nil, 0, 0, nil
+}
+
+// settle drops the keys that can't follow k.
+func (d *direction) settle(k *key) {
+	if d.failures = 0; len(d.keys) > 1 || d.keys[0] != k {
+		later := slices.DeleteFunc(d.keys, func(other *key) bool { return other.suite != k.suite || other.stage <= k.stage })
+		d.keys = append([]*key{k}, later...)
+	}
+}
+
+// rememberSession notes the master secret under the names by which the session can be resumed.
+func (c *Conn) rememberSession() {
+	if c.master == "" || len(c.hello.granted) == 0 {
+		return
+	}
+	if c.shared.masters == nil || len(c.shared.masters) >= maxSessions {
+		c.shared.masters = make(map[sessionName]string)
+	}
+	for _, name := range c.hello.granted {
+		c.shared.masters[name] = c.master
+	}
+	c.hello.granted = nil
+}
