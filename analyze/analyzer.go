@@ -14,6 +14,7 @@ import (
 	"sbiscope/analyze/internal/learn"
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/mask"
+	"sbiscope/analyze/internal/mend"
 	"sbiscope/analyze/internal/nodes"
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/rules"
@@ -66,6 +67,7 @@ type Analyzer struct {
 	reader   leg.Reader
 	open     map[*decode.Exchange]*leg.Leg
 	joiner   *join.Joiner
+	mender   mend.Mender
 	learner  learn.Learner
 	waiting  waitingRoom
 	history  *history.History
@@ -153,6 +155,8 @@ func (a *Analyzer) end(e *decode.Exchange) {
 
 // joined takes a tree from the joiner.
 func (a *Analyzer) joined(root *leg.Leg) {
+	a.mender.Observe(root)
+	a.mender.Apply(root, &a.reader)
 	a.learner.Identities(root)
 	if a.waiting.push(root); a.waiting.isFull() {
 		a.finish(a.waiting.pop())
@@ -181,6 +185,7 @@ func (a *Analyzer) alert(root *leg.Leg) bool {
 // finish diagnoses a tree and hands on its trace.
 func (a *Analyzer) finish(root *leg.Leg) {
 	c := &a.current
+	a.mender.Apply(root, &a.reader) // later traffic may have told more
 	c.Build(root, join.MostLegs)
 	a.learner.Conduct(c.Route)
 	a.history.Add(c.Route, &c.Links)

@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
 
@@ -88,9 +89,15 @@ func pad(text string, to int) string { return text + strings.Repeat(" ", max(to-
 
 func wrap(text string, most int) []string {
 	var lines []string
-	line := ""
-	for word := range strings.FieldsSeq(text) {
+	line, nfType := "", ""
+	for word := range strings.FieldsSeq(text + " \x00") {
+		if bare := strings.TrimPrefix(word, "("); nfType == "" && bare == sbi.NFType(bare) {
+			nfType = word + " " // stays with the name that follows it
+			continue
+		}
+		word, nfType = strings.TrimRight(nfType+word, " \x00"), ""
 		switch {
+		case word == "":
 		case line == "":
 			line = word
 		case width(line)+1+width(word) <= most:

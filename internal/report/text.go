@@ -15,7 +15,7 @@ import (
 
 // The report fits one screen: incidents get whole blocks up to one line, and single lines up to another.
 const (
-	blocksEnd, listEnd = 22, 32
+	blocksEnd, listEnd = 18, 30
 	mostListed         = 3
 )
 
@@ -55,23 +55,36 @@ func period(first, last time.Time) string {
 }
 
 func (p *page) incidents(incidents []analyze.Incident) {
-	listing := false
+	var brief []*analyze.Incident
 	for i := range incidents {
+		// The hops that a loop used up add nothing to the loop.
 		in := &incidents[i]
-		switch {
-		case p.All || (!listing && len(p.lines) < blocksEnd):
+		if followsLoop := in.Kind == "hop_exhaustion" && repeatsNode(in.Route); p.All || (len(p.lines) < blocksEnd && !followsLoop) {
 			p.block(in)
-			continue
-		case len(p.lines) >= listEnd && i < len(incidents)-1:
-			p.paragraph(plain, "", 0, dim, fmt.Sprintf("… and %s; --all shows them.", words.Count(len(incidents)-i, "more incident")))
-			return
-		case !listing:
+		} else {
+			brief = append(brief, in)
+		}
+	}
+	for i, in := range brief {
+		if i == 0 {
 			p.blank()
-			listing = true
+		}
+		if len(p.lines) >= listEnd && i < len(brief)-1 {
+			p.paragraph(plain, "", labelWidth, dim, fmt.Sprintf("… and %s; --all shows them.", words.Count(len(brief)-i, "more incident")))
+			return
 		}
 		p.paragraph(colourOf(in.Severity), heading(in.Severity), labelWidth, plain,
-			fmt.Sprintf("%s: %s, such as --trace %s", title(in.Title, in.Confidence), words.Count(in.Requests, "request"), in.Examples[0]))
+			fmt.Sprintf("%s: %s; --trace %s", title(in.Title, in.Confidence), words.Count(in.Requests, "request"), in.Examples[0]))
 	}
+}
+
+func repeatsNode(route []*analyze.Node) bool {
+	seen := map[string]bool{}
+	return slices.ContainsFunc(route[1:], func(n *analyze.Node) bool {
+		again := seen[n.ID]
+		seen[n.ID] = n.ID != ""
+		return again
+	})
 }
 
 func heading(severity analyze.Severity) string { return strings.ToUpper(string(severity)) }

@@ -65,7 +65,7 @@ type Side struct {
 	Whole bool
 	// Complete tells that every field was read or inferred.
 	Complete bool
-	// ViaInferred and HopsInferred tell that these headers rest on inferred fields.
+	// ViaInferred and HopsInferred tell that the values of these headers were concluded, not read.
 	ViaInferred, HopsInferred bool
 }
 

@@ -64,7 +64,7 @@ func (r *Reader) readSide(l *Leg, side *Side, m *decode.Message) {
 		switch {
 		case f.Name == "via":
 			via = r.extendVia(via, f.Value)
-			side.ViaInferred = side.ViaInferred || f.Marks != 0
+			side.ViaInferred = side.ViaInferred || f.Marks&decode.ValueInferred != 0
 		case strings.HasPrefix(f.Name, sbi.Prefix):
 			r.readSBI(l, side, f)
 		case side == &l.Request:
@@ -115,7 +115,7 @@ func (r *Reader) readSBI(l *Leg, side *Side, f *decode.Field) {
 			return &Target{root, sbi.Authority(root), sbi.Host(sbi.Authority(root))}
 		})
 	case isRequest && f.Name == sbi.MaxForwardHops:
-		l.Hops, side.HopsInferred = sbi.Hops(f.Value), f.Marks != 0
+		l.Hops, side.HopsInferred = sbi.Hops(f.Value), f.Marks&decode.ValueInferred != 0
 	case isRequest && f.Name == sbi.SenderTimestamp:
 		l.Stamp = f.Value
 	case strings.HasPrefix(f.Name, sbi.DiscoveryPrefix):

@@ -43,8 +43,11 @@ func (n *Node) Is(authority string) bool {
 	return n.registry.ListenerAt(authority) == n || (authority != "" && sbi.Host(authority) == n.saidName())
 }
 
-// TypeIsGuess reports whether only the node's behaviour or host name tells its type.
-func (n *Node) TypeIsGuess() bool { return n.Main().own().typeSource >= FromHostName }
+// TypeIsGuess reports whether only the node's behaviour, or only its host name, tells its type.
+func (n *Node) TypeIsGuess() bool {
+	main := n.Main()
+	return main.own().typeSource >= FromHostName && main.claims[FromHostName].Type != main.claims[FromBehaviour].Type
+}
 
 // Evidence calls yield with each source's claim, the weightiest first.
 func (n *Node) Evidence(yield func(Source, Claim) bool) {

@@ -35,6 +35,8 @@ func (c *Case) Failure() *Failure {
 	f.Finding = Finding{Node: maker.Ref, Cause: answerOf(l), Likely: c.OriginLikely, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s from %s", answerOf(l), maker.Ref)}
 	if cause, listed := sbi.Causes[l.Cause()]; listed {
 		f.Clause, f.Meaning, f.Advice = cause.Clause(), cause.Meaning, cause.Advice
+	} else if l.Cause() != "" {
+		f.Meaning = "" // the cause is one of the service's own API, and says more than the status
 	}
 	for _, h := range slices.Backward(c.Hops[1:c.Origin]) {
 		if !slices.ContainsFunc(f.RelayedBy, func(n *nodes.Ref) bool { return key(n) == key(h.Ref) }) {

@@ -136,6 +136,7 @@ func hopExhaustion(c *Case) {
 	case c.Looped():
 		f.Cause, f.Advice = "loop", "Fix the loop. A larger budget would only make it cost more."
 		f.Message += fmt.Sprintf("A loop used up its %s.", budget)
+		f.Title = fmt.Sprintf("A loop used up the hop budget at %s", rejecter)
 	case everyRelayIsKnown(r):
 		f.Cause = "budget"
 		f.Message += fmt.Sprintf("It passed no relay twice: its %s is too small for this route.", budget)

@@ -1,0 +1,30 @@
+package mend
+
+import (
+	"strconv"
+
+	"sbiscope/analyze/internal/leg"
+	"sbiscope/decode"
+	"sbiscope/internal/sbi"
+)
+
+// readStatus concludes an unknown :status from the rest of its response. HPACK's
+// static table lacks 201 and most errors, so these stay unknown on both sides of a relay.
+func (m *Mender) readStatus(l *leg.Leg) {
+	response := &l.Response
+	if response.Message == nil || l.Status != 0 || len(response.Headers) == 0 || response.Headers[0].Name != ":status" || response.Sum == 0 {
+		return
+	}
+	body, status := sbi.JSON(response.Body), ""
+	if stated := body.Get("status").Int(); stated >= 400 && stated < 600 { // ProblemDetails repeats it
+		status = strconv.FormatInt(stated, 10)
+	} else if created := body.IsObject() && !body.Get("cause").Exists() && sbi.ParseProblem(response.Body).NextRelay == ""; created &&
+		(l.Method == "POST" || l.Method == "PUT") && len(response.Body) > len("{}") && response.Get("location") != "" {
+		status = "201"
+	}
+	if f := &response.Headers[0]; status != "" && f.Marks&decode.ValueUnknown != 0 {
+		e := m.entryOf(view{response, l.Conn.ID, true}, f)
+		e.refuted = e.refuted || (e.hasValue && e.value != status)
+		e.pair, e.hasValue = pair{":status", status}, true
+	}
+}
