@@ -15,6 +15,7 @@ import (
 var (
 	ErrNotFound  = errors.New("not found")
 	ErrBadCursor = errors.New("not a cursor from an earlier page")
+	ErrNewer     = errors.New("the store was written by a newer sbiscope")
 )
 
 // Store keeps traces by source. Its methods are safe for concurrent use.
@@ -36,6 +37,9 @@ type Writer interface {
 	Write(ctx context.Context, batch *Batch) error
 	// DeleteSource removes a source with all that it brought. An unknown ID gives ErrNotFound.
 	DeleteSource(ctx context.Context, id string) error
+	// SetRetention limits how long after its start a trace is kept, for all users
+	// of the store and for the traces already in it. 0 lifts the limit.
+	SetRetention(ctx context.Context, retention time.Duration) error
 }
 
 // Reader answers queries. The nodes in its answers carry their latest identity.
@@ -50,9 +54,11 @@ type Reader interface {
 	// Traces returns a page of traces, the newest first. Their legs have no headers or bodies.
 	Traces(ctx context.Context, query Query) (Page, error)
 	// Trace returns one whole trace. Its Related also holds the traces that
-	// point to it, and the parts of the same request that other sources saw.
+	// point to it ("retried_by", "redirected_to", "discovery_for", "token_for",
+	// "continued_by"), and the parts of the same request that other sources saw
+	// ("same_request", or "possibly_same_request" where several fit as well).
 	Trace(ctx context.Context, id string) (*analyze.Trace, error)
-	// Incidents lists the incidents, the gravest and then the largest first.
+	// Incidents lists the incidents, the gravest and then the largest first, up to 1,000.
 	Incidents(ctx context.Context, scope Scope) ([]analyze.Incident, error)
 	// Nodes lists what is known about each node.
 	Nodes(ctx context.Context, scope Scope) ([]analyze.NodeInfo, error)
@@ -64,9 +70,6 @@ type Reader interface {
 	// Originators lists who made the errors, the most first.
 	Originators(ctx context.Context, scope Scope) ([]Originator, error)
 }
-
-// Forever is the retention that lifts an earlier limit.
-const Forever time.Duration = -1
 
 // Source is one capture or one tap.
 type Source struct {

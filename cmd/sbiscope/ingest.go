@@ -1,0 +1,92 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"sbiscope/internal/ingest"
+	"sbiscope/internal/pipeline"
+	"sbiscope/internal/report"
+	"sbiscope/internal/words"
+)
+
+func init() { commands = append(commands, newIngestCommand) }
+
+type ingestCommand struct {
+	common commonFlags
+	store  storeFlags
+	job    ingest.Job
+}
+
+func newIngestCommand() *cobra.Command {
+	var c ingestCommand
+	cmd := &cobra.Command{
+		Use:   "ingest FILE...",
+		Short: "Put captures into a store",
+		Long: `Ingest analyses captures and stores their traces as one source, for serve and for SQL.
+
+The same files again replace that source, so each trace is stored once, also after
+a run that was cut off. With - it reads a stream, and stores traces as they end.`,
+		Example: `  sbiscope ingest core.pcapng
+  sbiscope ingest captures/ --store clickhouse://db.example.org/sbiscope --retention 14d
+  tcpdump -i eth1 -U -w - | sbiscope ingest - --name site-a`,
+		Args: needFiles,
+		RunE: c.run,
+	}
+	c.common.register(cmd)
+	c.store.register(cmd, defaultStore)
+	cmd.Flags().StringVar(&c.job.Name, "name", "", "show the source as `NAME` (default: the first file's name)")
+	cmd.Flags().DurationVar(&c.job.Patience, "retry-for", ingest.DefaultPatience, "try a failed write again for `TIME`")
+	return cmd
+}
+
+func (c *ingestCommand) run(cmd *cobra.Command, paths []string) (err error) {
+	job := c.job
+	job.Paths, job.Stdin, job.Patience = paths, cmd.InOrStdin(), max(job.Patience, time.Nanosecond)
+	if job.Options, err = c.common.options(cmd); err != nil {
+		return err
+	}
+	st, err := c.store.open(cmd.Context(), cmd, defaultStore)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, st.Close()) }()
+
+	var screen sync.Mutex
+	bar := progress{w: cmd.ErrOrStderr(), label: "ingesting"}
+	job.OnProgress = func(p pipeline.Progress) {
+		screen.Lock()
+		defer screen.Unlock()
+		bar.show(p.Quality.Capture.BytesRead, p.Quality.Capture.BytesTotal)
+	}
+	job.OnRetry = func(err error) {
+		screen.Lock()
+		defer screen.Unlock()
+		bar.clear()
+		warn(cmd.ErrOrStderr(), fmt.Sprintf("%v; trying again for up to %v", err, job.Patience))
+	}
+	began := time.Now()
+	result, err := ingest.Files(cmd.Context(), st, job)
+	bar.clear()
+	warn(cmd.ErrOrStderr(), result.Source.Quality.Warnings...)
+	if err != nil {
+		return err
+	}
+	return printIngested(cmd.OutOrStdout(), result, time.Since(began))
+}
+
+func printIngested(w io.Writer, result ingest.Result, took time.Duration) error {
+	source, replaced := result.Source, ""
+	if result.Replaced {
+		replaced = ", in place of the earlier copy"
+	}
+	verdict, _ := report.Verdict(result.Summary.Traces, result.Incidents)
+	_, err := fmt.Fprintf(w, "Stored %s (%s) of %s in %s as source %s%s.\n%s\n", words.Count(source.Traces, "trace"), words.Count(source.Exchanges, "exchange"),
+		words.Printable(source.Name), words.Millis(took.Seconds()*1000), source.ID, replaced, verdict)
+	return err
+}

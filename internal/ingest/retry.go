@@ -1,0 +1,52 @@
+package ingest
+
+import (
+	"context"
+	"fmt"
+	"time"
+)
+
+const (
+	firstPause, longestPause = 50 * time.Millisecond, 2 * time.Second
+	// attemptTime ends a try that gets no answer. Deleting a large source may well take a minute.
+	attemptTime = 2 * time.Minute
+	// farewell is what is left of every wait once the job is told to stop.
+	farewell = 10 * time.Second
+)
+
+// retrier tries calls to a store again.
+type retrier struct {
+	ctx      context.Context
+	patience time.Duration
+	onRetry  func(error)
+}
+
+// retry calls try until it succeeds, or has failed for the whole patience.
+func (r retrier) retry(try func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(r.ctx))
+	defer cancel()
+	defer context.AfterFunc(r.ctx, func() {
+		select {
+		case <-time.After(farewell):
+			cancel()
+		case <-ctx.Done():
+		}
+	})()
+
+	began := time.Now()
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		attempt, end := context.WithTimeout(ctx, attemptTime)
+		err := try(attempt)
+		end()
+		if err == nil {
+			return nil
+		}
+		if waited := time.Since(began); waited >= r.patience || ctx.Err() != nil {
+			return fmt.Errorf("gave up on the store after %v: %w", waited.Round(time.Second), err)
+		}
+		if pause == firstPause && r.onRetry != nil {
+			r.onRetry(err)
+		}
+		time.Sleep(pause)
+	}
+}

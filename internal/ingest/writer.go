@@ -1,0 +1,162 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"sbiscope/analyze"
+	"sbiscope/store"
+)
+
+// reportEvery is how often a running source is updated in the store.
+const reportEvery = 500 * time.Millisecond
+
+// writer stores batches on a goroutine of its own, while the next one is read.
+type writer struct {
+	store store.Store
+	retrier
+	work chan work
+	done chan struct{}
+
+	// These belong to run until done is closed.
+	source   store.Source
+	reported time.Time
+	warnings []string
+	err      error
+}
+
+// work is a batch, or only news of the progress.
+type work struct {
+	batch   *store.Batch
+	quality analyze.Quality
+}
+
+func newWriter(st store.Store, source store.Source, r retrier) *writer {
+	return &writer{store: st, retrier: r, source: source, work: make(chan work), done: make(chan struct{})}
+}
+
+// begin clears what an earlier run left of the source, which other options or
+// another release may have cut into other traces, and lists the source as running.
+func (w *writer) begin() (replaced bool, retention time.Duration, err error) {
+	err = w.retry(func(ctx context.Context) (err error) {
+		if retention, err = w.store.Retention(ctx); err != nil {
+			return err
+		}
+		if err = w.store.DeleteSource(ctx, w.source.ID); err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+		replaced = replaced || err == nil
+		return nil
+	})
+	if err == nil {
+		err = w.put(w.source)
+	}
+	return replaced, retention, err
+}
+
+func (w *writer) put(source store.Source) error {
+	w.reported = time.Now()
+	return w.retry(func(ctx context.Context) error { return w.store.PutSource(ctx, source) })
+}
+
+// send waits until the writer takes the batch, and fails where the writer has given up.
+func (w *writer) send(batch *store.Batch, quality analyze.Quality) error {
+	select {
+	case w.work <- work{batch, quality}:
+		return nil
+	case <-w.done:
+		return w.err
+	}
+}
+
+// report passes on the progress, unless the writer is busy.
+func (w *writer) report(quality analyze.Quality) error {
+	select {
+	case w.work <- work{quality: quality}:
+	case <-w.done:
+		return w.err
+	default:
+	}
+	return nil
+}
+
+func (w *writer) run() {
+	defer close(w.done)
+	for next := range w.work {
+		if w.err = w.write(next.batch); w.err != nil {
+			return
+		}
+		w.source.Quality = next.quality
+		if read := next.quality.Capture; read.BytesTotal > 0 {
+			w.source.Progress = min(float64(read.BytesRead)/float64(read.BytesTotal), 1)
+		}
+		if time.Since(w.reported) >= reportEvery {
+			if w.err = w.put(w.source); w.err != nil {
+				return
+			}
+		}
+	}
+}
+
+func (w *writer) write(batch *store.Batch) error {
+	if batch == nil || len(batch.Traces)+len(batch.Nodes) == 0 {
+		return nil
+	}
+	batch.Source = w.source.ID
+	if w.source.Traces == 0 && len(batch.Traces) > 0 {
+		w.checkOverlap(batch.Traces[0])
+	}
+	if err := w.retry(func(ctx context.Context) error { return w.store.Write(ctx, batch) }); err != nil {
+		return err
+	}
+	w.source.Traces += int64(len(batch.Traces))
+	for _, t := range batch.Traces {
+		w.source.Exchanges += exchanges(t)
+	}
+	return nil
+}
+
+// checkOverlap warns where another source holds the first trace: the same capture
+// compressed or piped, or a folder that has grown. It is a courtesy, so a failure is ignored.
+func (w *writer) checkOverlap(first *analyze.Trace) {
+	ctx, cancel := context.WithTimeout(w.ctx, 5*time.Second)
+	defer cancel()
+	holds := func(source string) bool {
+		scope := store.Scope{From: first.Start, To: first.Start.Add(1), Source: source}
+		page, _ := w.store.Traces(ctx, store.Query{Scope: scope, Text: first.ID, Limit: 1})
+		return len(page.Traces) > 0
+	}
+	if !holds("") {
+		return
+	}
+	sources, _ := w.store.Sources(ctx)
+	for _, other := range sources {
+		if other.ID != w.source.ID && holds(other.ID) {
+			w.warnings = append(w.warnings, fmt.Sprintf(
+				"source %s (%s) holds some of the same traces, which count twice until one of the two is deleted", other.ID, other.Name))
+			return
+		}
+	}
+}
+
+// wait returns once all is written, or the writer has given up.
+func (w *writer) wait() (store.Source, error) {
+	close(w.work)
+	<-w.done
+	return w.source, w.err
+}
+
+// end records the source's last state. A store that has already failed gets one short try.
+func (w *writer) end(source store.Source) error {
+	if w.err == nil {
+		if err := w.put(source); err != nil {
+			return fmt.Errorf("%w\n%s", err, whatWasStored(source))
+		}
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(w.ctx), 2*time.Second)
+	defer cancel()
+	return w.store.PutSource(ctx, source)
+}

@@ -1,0 +1,149 @@
+package clickhouse
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	driver "github.com/ClickHouse/clickhouse-go/v2"
+
+	"sbiscope/internal/rollup"
+	"sbiscope/store/internal/engine"
+)
+
+// insertSettings make an acknowledged insert a stored one.
+var insertSettings = driver.Settings{
+	"async_insert":            0,
+	"insert_distributed_sync": 1,
+	// A replicated table would take the rows of a deleted source for repeats, and drop them when they come again.
+	"insert_deduplicate": 0,
+	// A thin capture may span more than 100 days.
+	"max_partitions_per_insert_block": 0,
+}
+
+// Insert is safe to repeat for two reasons. Every table replaces rows by their key, and
+// queries read it so. And since people leave out FINAL, a table that has all of the batch is skipped.
+func (db *database) Insert(ctx context.Context, rows *engine.Rows) error {
+	repeated := true // until a table shows that the batch never got so far
+	for _, table := range rows.Tables {
+		if column := timeColumn(table.Name); column != "" && repeated {
+			found, err := db.count(ctx, table.Name, column, rows)
+			if err != nil {
+				return err
+			}
+			if repeated = found > 0; found >= table.Len {
+				continue
+			}
+		}
+		if err := db.insert(ctx, table); err != nil {
+			return db.named(fmt.Errorf("write %s: %w", table.Name, err))
+		}
+	}
+	return nil
+}
+
+func timeColumn(table string) string {
+	for _, info := range engine.Tables {
+		if info.Name == table {
+			return info.Time
+		}
+	}
+	return ""
+}
+
+// count tells how many rows of a batch a table holds.
+func (db *database) count(ctx context.Context, table, column string, rows *engine.Rows) (found int, err error) {
+	query := "SELECT count() FROM " + db.Table(table) + " WHERE source = {source:String} AND batch = {batch:Int64} AND " + column +
+		" BETWEEN fromUnixTimestamp64Nano({first:Int64}) AND fromUnixTimestamp64Nano({last:Int64})"
+	err = db.pool.QueryRowContext(ctx, query, sql.Named("source", rows.Source), sql.Named("batch", rows.Batch),
+		sql.Named("first", rows.First.Truncate(time.Minute).UnixNano()), sql.Named("last", rows.Last.UnixNano())).Scan(&found)
+	return found, db.named(err)
+}
+
+func (db *database) insert(ctx context.Context, table engine.Table) error {
+	names := make([]string, len(table.Columns))
+	for i, column := range table.Columns {
+		names[i] = column.Name
+	}
+	ctx = driver.Context(ctx, driver.WithSettings(insertSettings))
+	batch, err := db.inserts.PrepareBatch(ctx, "INSERT INTO "+db.Unmerged(table.Name)+" ("+strings.Join(names, ", ")+")")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = batch.Abort() }() // does nothing after Send
+	for i, column := range table.Columns {
+		if err := batch.Column(i).Append(plain(column.Values)); err != nil {
+			return err
+		}
+	}
+	return batch.Send()
+}
+
+// plain converts the types that the driver does not take for a column.
+func plain(values any) any {
+	histograms, ok := values.([]rollup.Histogram)
+	if !ok {
+		return values
+	}
+	maps := make([]map[uint32]int64, len(histograms))
+	for i, histogram := range histograms {
+		maps[i] = histogram
+	}
+	return maps
+}
+
+// Delete rewrites the parts that hold the source, so its data is gone from the disk with the next clean-up and not only hidden.
+func (db *database) Delete(ctx context.Context, source string) error {
+	remove := func(host *server, table, column string) error {
+		where := " WHERE " + column + " = {source:String}"
+		found, err := pairs[bool](ctx, host, "SELECT "+column+", true FROM "+db.local(table)+where+" LIMIT 1", sql.Named("source", source))
+		if err != nil || len(found) == 0 {
+			return err
+		}
+		return host.exec(ctx, "ALTER TABLE "+db.local(table)+" DELETE"+where+" SETTINGS mutations_sync = 2", sql.Named("source", source))
+	}
+	err := db.eachHost(ctx, func(host *server, _ bool) error {
+		for _, table := range slices.Backward(engine.Tables) {
+			if err := remove(host, table.Name, "source"); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	// Only now, so that a deletion that was cut off can be repeated.
+	return db.eachHost(ctx, func(host *server, _ bool) error { return remove(host, "sources", "id") })
+}
+
+func (db *database) SetRetention(ctx context.Context, seconds int64) error {
+	return db.eachHost(ctx, func(host *server, _ bool) error { return db.setRetention(ctx, host, seconds) })
+}
+
+func (db *database) setRetention(ctx context.Context, host *server, seconds int64) error {
+	limited, err := pairs[bool](ctx, host, "SELECT concat('`', database, '`.', name), engine_full LIKE '% TTL %' FROM system.tables WHERE database = {db:String}",
+		sql.Named("db", db.database))
+	if err != nil {
+		return err
+	}
+	for _, table := range engine.Tables {
+		name := db.local(table.Name)
+		switch {
+		case table.Time == "":
+		case seconds > 0:
+			// The parts that exist learn their new end without being rewritten.
+			err = host.exec(ctx, fmt.Sprintf("ALTER TABLE %s MODIFY TTL toDateTime(%s) + INTERVAL %d SECOND", name, table.Time, seconds+int64(engine.Grace/time.Second)))
+		case limited[name]:
+			err = host.exec(ctx, "ALTER TABLE "+name+" REMOVE TTL")
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return db.set(ctx, host, "retention_seconds", strconv.FormatInt(seconds, 10))
+}

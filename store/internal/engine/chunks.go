@@ -1,0 +1,107 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/codec"
+	"sbiscope/store"
+)
+
+// Whole traces are kept in chunks. Neighbours repeat most of each other's headers,
+// so a few dozen compress far better than one, and still decode in well under a millisecond.
+const (
+	chunkTraces = 32
+	chunkBytes  = 256 << 10
+)
+
+// chunkTable packs the traces of a batch, and tells each its chunk.
+func chunkTable(batch *store.Batch) ([]traceRow, Table) {
+	type chunk struct {
+		id     int64
+		latest time.Time
+		traces []*analyze.Trace
+	}
+	var chunks []*chunk
+	rows := make([]traceRow, len(batch.Traces))
+	firstID := int64(xxh3.HashStringSeed(batch.Source, batch.Seq) >> 2)
+	size := 0
+	for i, t := range batch.Traces {
+		weight := codec.Weight(t)
+		if size += weight; i == 0 || size > chunkBytes || len(chunks[len(chunks)-1].traces) == chunkTraces {
+			chunks, size = append(chunks, &chunk{id: firstID + int64(len(chunks))}), weight
+		}
+		c := chunks[len(chunks)-1]
+		c.traces = append(c.traces, t)
+		if rows[i] = (traceRow{t, stored(t.Start), c.id}); rows[i].start.After(c.latest) {
+			c.latest = rows[i].start
+		}
+	}
+	f := fillBatch(batch, "chunks", chunks)
+	column(f, "id", func(c *chunk) int64 { return c.id })
+	column(f, "time", func(c *chunk) time.Time { return c.latest })
+	column(f, "data", func(c *chunk) []byte { return codec.Encode(&store.Batch{Traces: c.traces}) })
+	return rows, f.Table
+}
+
+// place tells where a trace is kept.
+type place struct {
+	start      int64
+	id, source string
+	chunk      int64
+}
+
+// chunksAtOnce keeps the list of a query within what a URL can hold.
+const chunksAtOnce = 2000
+
+// readChunks decodes chunks, in no order, and hands on each of their traces once.
+func (s *sqlStore) readChunks(ctx context.Context, ids []int64, visit func(place, *analyze.Trace)) error {
+	var (
+		p    place
+		data []byte
+		seen = map[place]bool{}
+	)
+	row := func() error {
+		if seen[p] {
+			return nil
+		}
+		seen[p] = true
+		chunk, err := codec.Decode(data)
+		if err != nil {
+			return fmt.Errorf("chunk %d of source %s: %w", p.chunk, p.source, err)
+		}
+		for _, t := range chunk.Traces {
+			visit(place{stored(t.Start).UnixNano(), clean(t.ID), p.source, p.chunk}, t)
+		}
+		return nil
+	}
+	for ; len(ids) > 0; ids = ids[min(len(ids), chunksAtOnce):] {
+		q := s.sql()
+		query := "SELECT id, source, data FROM " + q.Unmerged("chunks") + " WHERE " + q.In("id", q.Value(ids[:min(len(ids), chunksAtOnce)]))
+		if err := q.each(ctx, query, row, &p.chunk, &p.source, &data); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// load returns the traces at those places, and leaves out any that has been removed meanwhile.
+// Each passes through prepare as it is decoded.
+func (s *sqlStore) load(ctx context.Context, places []place, prepare func(place, *analyze.Trace)) (map[place]*analyze.Trace, error) {
+	wanted, ids := make(map[place]bool, len(places)), make([]int64, len(places))
+	for i, p := range places {
+		wanted[p], ids[i] = true, p.chunk
+	}
+	traces := make(map[place]*analyze.Trace, len(places))
+	err := s.readChunks(ctx, ids, func(p place, t *analyze.Trace) {
+		if wanted[p] {
+			prepare(p, t)
+			traces[p] = t
+		}
+	})
+	return traces, err
+}

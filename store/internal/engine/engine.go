@@ -1,0 +1,103 @@
+// Package engine holds what the stores share: the rows that a batch becomes, and
+// the queries over them. An engine adds its schema, its writes and its dialect of SQL.
+package engine
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"time"
+
+	"sbiscope/store"
+	"sbiscope/store/internal/seal"
+)
+
+// Engine is a database with the tables of Tables, "sources" and "settings".
+type Engine interface {
+	Dialect
+	// Query runs a SELECT. Ping and Close are those of store.Store.
+	Query(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+	Ping(ctx context.Context) error
+	Close() error
+
+	// Insert stores rows, table by table. A row replaces the one with its key; in
+	// "nodes" and "sources", only where its version is not lower.
+	Insert(ctx context.Context, rows *Rows) error
+	// Delete removes a source from Tables, last to first, and then from "sources".
+	Delete(ctx context.Context, source string) error
+	// SetRetention records the setting "retention_seconds". From then on the
+	// engine may remove rows whose time is older than that and Grace.
+	SetRetention(ctx context.Context, seconds int64) error
+}
+
+// Dialect writes the pieces of SQL that differ between engines.
+type Dialect interface {
+	// Bind returns the placeholder and the argument for value number n, from 1:
+	// a string, an int64, a time.Time, a []string or an []int64.
+	Bind(n int, value any) (placeholder string, arg any)
+	// Table names a table in which each key has one row. Unmerged is faster, and may repeat a row.
+	Table(name string) string
+	Unmerged(name string) string
+	// Once goes before LIMIT, and drops the repeats of an Unmerged table.
+	Once(key string) string
+	// Nanos gives a time column as nanoseconds since the Unix epoch.
+	Nanos(column string) string
+	// In is true where the column is in the bound list.
+	In(column, list string) string
+	// HasAny is true where a list column holds one of the items.
+	HasAny(q *SQL, column string, items []string) string
+	// Contains is true where the column holds the text, in any case of ASCII.
+	Contains(q *SQL, column, text string) string
+	// Latencies joins a table of links to its buckets, and names their microseconds and count.
+	Latencies(table string) (from, micros, count string)
+	// Incidents selects, for each of the first five findings of the gravest and largest
+	// incidents: incident, requests, subscribers, extra messages, the last start, and
+	// that finding's start, trace_id, source and chunk. Times are in nanoseconds.
+	Incidents(where string, limit int) string
+}
+
+// Grace is how long rows outlive the retention, so that a roll-up outlives its traces.
+const Grace = 2 * time.Minute
+
+// Newer returns the error for a store whose schema this release does not know.
+func Newer(found, known int) error {
+	return fmt.Errorf("%w: its schema has version %d, and this release knows up to %d; upgrade sbiscope", store.ErrNewer, found, known)
+}
+
+// New returns the store that an engine backs.
+func New(e Engine) store.Store { return &sqlStore{engine: e} }
+
+type sqlStore struct {
+	seal.Mark
+	engine Engine
+}
+
+func (s *sqlStore) Ping(ctx context.Context) error { return s.engine.Ping(ctx) }
+
+func (s *sqlStore) Close() error { return s.engine.Close() }
+
+func (s *sqlStore) Write(ctx context.Context, batch *store.Batch) error {
+	rows, err := newRows(batch)
+	if err != nil {
+		return err
+	}
+	return s.engine.Insert(ctx, rows)
+}
+
+func (s *sqlStore) SetRetention(ctx context.Context, retention time.Duration) error {
+	if retention < 0 {
+		return fmt.Errorf("the retention %v is negative", retention)
+	}
+	seconds := int64(retention / time.Second)
+	if retention%time.Second != 0 {
+		seconds++
+	}
+	return s.engine.SetRetention(ctx, seconds)
+}
+
+func (s *sqlStore) Retention(ctx context.Context) (time.Duration, error) {
+	var seconds int64
+	q := s.sql()
+	err := q.each(ctx, "SELECT value FROM "+q.Table("settings")+" WHERE name = 'retention_seconds'", nil, &seconds)
+	return time.Duration(seconds) * time.Second, err
+}

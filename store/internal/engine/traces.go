@@ -1,0 +1,139 @@
+package engine
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"sbiscope/analyze"
+	"sbiscope/store"
+)
+
+const (
+	defaultPage = 50
+	largestPage = 1000
+)
+
+func (s *sqlStore) Traces(ctx context.Context, query store.Query) (store.Page, error) {
+	p, err := s.span(ctx, query.Scope)
+	if err != nil {
+		return store.Page{}, err
+	}
+	q := s.sql()
+	where, err := s.filter(ctx, q, query)
+	if err != nil {
+		return store.Page{}, err
+	}
+	if query.Cursor != "" {
+		last, err := parseCursor(query.Cursor)
+		if err != nil {
+			return store.Page{}, err
+		}
+		p.to = min(p.to, last.start+1)
+		where = append(where, "(start < "+q.Value(at(last.start))+" OR (id, source) < ("+q.Value(last.id)+", "+q.Value(last.source)+"))")
+	}
+	limit := min(query.Limit, largestPage)
+	if limit <= 0 {
+		limit = defaultPage
+	}
+	places, err := q.newest(ctx, strings.Join(append(where, q.within("start", p)), " AND "), limit+1)
+	if err != nil {
+		return store.Page{}, err
+	}
+	page := store.Page{Traces: []*analyze.Trace{}}
+	if len(places) > limit {
+		places = places[:limit]
+		page.Next = places[limit-1].cursor()
+	}
+	traces, err := s.loadNamed(ctx, places, dropContent)
+	for _, p := range places {
+		if traces[p] != nil {
+			page.Traces = append(page.Traces, traces[p])
+		}
+	}
+	return page, err
+}
+
+// newest finds the latest traces that meet a condition.
+func (q *SQL) newest(ctx context.Context, where string, limit int) (places []place, err error) {
+	var p place
+	query := "SELECT " + q.Nanos("start") + ", id, source, chunk FROM " + q.Unmerged("traces") + " WHERE " + where +
+		" ORDER BY start DESC, id DESC, source DESC " + q.Once("start, id, source") + " LIMIT " + strconv.Itoa(limit)
+	err = q.each(ctx, query, func() error {
+		places = append(places, p)
+		return nil
+	}, &p.start, &p.id, &p.source, &p.chunk)
+	return places, err
+}
+
+// loadNamed loads traces and gives their nodes their latest identity.
+func (s *sqlStore) loadNamed(ctx context.Context, places []place, prepare func(*analyze.Trace)) (map[place]*analyze.Trace, error) {
+	if len(places) == 0 {
+		return nil, nil
+	}
+	sources := make([]string, len(places))
+	for i, p := range places {
+		sources[i] = p.source
+	}
+	r, err := s.roster(ctx, sources...)
+	if err != nil {
+		return nil, err
+	}
+	return s.load(ctx, places, func(p place, t *analyze.Trace) {
+		r.directory(p.source).UpdateTrace(t)
+		prepare(t)
+	})
+}
+
+func dropContent(t *analyze.Trace) {
+	for i := range t.Legs {
+		for _, m := range []*analyze.Message{t.Legs[i].Request, t.Legs[i].Response} {
+			if m != nil {
+				m.Headers, m.Trailers, m.Body = nil, nil, nil
+			}
+		}
+	}
+}
+
+func (p place) cursor() string {
+	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%d\x00%s\x00%s", p.start, p.id, p.source))
+}
+
+func parseCursor(cursor string) (place, error) {
+	data, err := base64.RawURLEncoding.DecodeString(cursor)
+	parts := strings.Split(string(data), "\x00")
+	if err != nil || len(parts) != 3 {
+		return place{}, store.ErrBadCursor
+	}
+	start, err := strconv.ParseInt(parts[0], 10, 64)
+	if err != nil || start < 0 || start >= endOfTime.UnixNano() {
+		return place{}, store.ErrBadCursor
+	}
+	return place{start: start, id: clean(parts[1]), source: clean(parts[2])}, nil
+}
+
+func (s *sqlStore) Trace(ctx context.Context, id string) (*analyze.Trace, error) {
+	p, err := s.span(ctx, store.Scope{})
+	if err != nil {
+		return nil, err
+	}
+	q := s.sql()
+	places, err := q.newest(ctx, "id = "+q.Value(clean(id))+" AND "+q.within("start", p), 1)
+	if err != nil {
+		return nil, err
+	}
+	traces, err := s.loadNamed(ctx, places, func(*analyze.Trace) {})
+	if err != nil {
+		return nil, err
+	}
+	if len(traces) == 0 {
+		return nil, fmt.Errorf("trace %q: %w", id, store.ErrNotFound)
+	}
+	t := traces[places[0]]
+	if err := s.addReverses(ctx, t); err != nil {
+		return nil, err
+	}
+	return t, s.addParts(ctx, t, places[0])
+}

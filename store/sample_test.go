@@ -1,0 +1,105 @@
+package store_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"sbiscope/analyze"
+	"sbiscope/decode"
+	"sbiscope/store"
+)
+
+// epoch lies 100 seconds before a midnight, so samples span two partitions.
+var epoch = time.Date(2026, 3, 1, 23, 58, 20, 0, time.UTC)
+
+func node(address, name, nfType string) *analyze.Node {
+	return &analyze.Node{ID: address + ":7777", Address: address, Port: 7777, Name: name, Type: nfType}
+}
+
+var (
+	amf    = node("192.0.2.1", "amf1.example.org", "AMF")
+	smf    = node("192.0.2.2", "", "SMF")
+	scp1   = node("192.0.2.11", "scp1.example.org", "SCP")
+	scp2   = node("192.0.2.12", "scp2.example.org", "SCP")
+	udm    = node("2001:db8::21", "UDM1.example.org", "UDM")
+	pcf    = node("192.0.2.111", "", "")
+	hidden = &analyze.Node{ID: "scp9.example.org", Name: "scp9.example.org", Type: "SCP", Inferred: true}
+)
+
+// through makes an answered trace with a leg for each step of its route between nodes that are not inferred.
+func through(id int, start time.Time, status int, route ...*analyze.Node) *analyze.Trace {
+	t := &analyze.Trace{
+		ID: fmt.Sprintf("%016x", uint64(id)*0x9e3779b97f4a7c15), Start: start, DurationMS: 2, Method: "GET", Path: "/nudm-sdm/v2/x",
+		Service: "nudm-sdm", Status: status, Route: route, Findings: []analyze.Finding{}, Related: []analyze.Related{},
+	}
+	for i := 1; i < len(route); i++ {
+		if route[i-1].Inferred || route[i].Inferred {
+			continue
+		}
+		t.Legs = append(t.Legs, analyze.Leg{
+			Src: netip.AddrPortFrom(netip.MustParseAddr(route[i-1].Address), 40000), Dst: netip.AddrPortFrom(netip.MustParseAddr(route[i].Address), 7777),
+			Stream: uint32(2*id + 1), From: route[i-1], To: route[i], RouteIndex: i, DurationMS: 2, Status: status, Outcome: decode.Answered,
+			Request:  &analyze.Message{Frame: int64(id), Time: start, Headers: []decode.Field{{Name: ":method", Value: "GET"}, {Marks: decode.NameUnknown, Value: "x"}}},
+			Response: &analyze.Message{Frame: int64(id), Time: start, Body: fmt.Appendf(nil, "\xff\x00%d", id), BodySize: 9},
+		})
+	}
+	return t
+}
+
+func finding(kind string, severity analyze.Severity, at *analyze.Node, ring ...*analyze.Node) analyze.Finding {
+	return analyze.Finding{
+		Kind: kind, Severity: severity, Confidence: "certain", Incident: kind + at.ID, Node: at, Cycle: ring,
+		Title: kind, Message: "Seen at " + at.String() + " first.", Legs: []int{0}, ExtraMessages: 2 * len(ring),
+	}
+}
+
+// sample makes traces of all kinds over 200 seconds, some of them at the same instant.
+func sample(seed uint64, count int) []*analyze.Trace {
+	random := rand.New(rand.NewPCG(seed, 0))
+	traces := make([]*analyze.Trace, count)
+	for i := range traces {
+		id, start := int(seed)<<20+i, epoch.Add(time.Duration(random.Int64N(int64(200*time.Second))))
+		if i%5 == 4 {
+			start = traces[i-1].Start
+		}
+		client := []*analyze.Node{amf, smf}[random.IntN(2)]
+		var t *analyze.Trace
+		switch random.IntN(8) {
+		case 0:
+			t = through(id, start, 400, client, scp1, scp2, scp1)
+			t.Cause, t.Originator = "MSG_LOOP_DETECTED", scp1
+			t.Findings = append(t.Findings, finding("loop", analyze.SeverityError, scp2, scp1, scp2))
+		case 1:
+			t = through(id, start, 404, client, scp1, udm)
+			t.Cause, t.Originator = "USER_NOT_FOUND", udm
+			t.Failure = &analyze.Failure{Finding: finding("failure", analyze.SeverityFailure, udm)}
+			t.Findings = append(t.Findings, finding("error_without_server", analyze.SeverityNotice, udm))
+		case 2:
+			t = through(id, start, 0, client, scp2, pcf)
+			t.Service, t.Path = "npcf-smpolicycontrol", "/npcf-smpolicycontrol/v1/SM-Policies"
+			t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, pcf))
+		case 3:
+			t = through(id, start, 200, client, hidden, scp2, udm)
+		default:
+			t = through(id, start, 200, client, scp1, scp2, udm)
+		}
+		if n := random.IntN(40); n > 5 {
+			t.Subscriber = fmt.Sprintf("imsi-0010100000000%02d", n)
+		}
+		for j := range t.Legs {
+			t.Legs[j].DurationMS = 0.1 + 5*random.ExpFloat64()
+		}
+		traces[i] = t
+	}
+	return traces
+}
+
+// batches cuts traces into batches of a source.
+func batches(source string, size int, traces []*analyze.Trace) (all []*store.Batch) {
+	for at := 0; at < len(traces); at += size {
+		all = append(all, &store.Batch{Source: source, Seq: uint64(len(all) + 1), Traces: traces[at:min(at+size, len(traces))]})
+	}
+	return all
+}
