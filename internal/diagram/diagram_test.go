@@ -256,11 +256,3 @@ func TestGroupingKeepsARingInSight(t *testing.T) {
 		t.Errorf("the drawing says %q", drawing.words())
 	}
 }
-
-func TestShareNeverRoundsToNoneOrAll(t *testing.T) {
-	for part, want := range map[int64]string{0: "0%", 1: "<0.1%", 150: "1.5%", 5000: "50%", 9999: ">99%", 10000: "100%"} {
-		if got := Share(part, 10000); got != want {
-			t.Errorf("Share(%d, 10000) = %q, want %q", part, got, want)
-		}
-	}
-}

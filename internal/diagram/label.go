@@ -10,23 +10,6 @@ import (
 	"sbiscope/internal/words"
 )
 
-// Share formats part of whole as a percentage that never rounds to none or to all.
-func Share(part, whole int64) string {
-	if part <= 0 || whole <= 0 {
-		return "0%"
-	}
-	switch share := 100 * float64(part) / float64(whole); {
-	case share < 0.1:
-		return "<0.1%"
-	case share < 10:
-		return fmt.Sprintf("%.1f%%", share)
-	case share > 99 && part < whole:
-		return ">99%"
-	default:
-		return fmt.Sprintf("%.0f%%", share)
-	}
-}
-
 // ShortName gives a node's name in at most width characters. The address stands
 // in for a missing name, and for an instance ID that would have to be cut.
 func ShortName(n *analyze.Node, width int) string {

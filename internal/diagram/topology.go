@@ -141,7 +141,7 @@ func (g *graph) bundle(b *bundle) {
 		if b.Loops > 0 {
 			g.text(label.x, label.y+14, "middle halo alert", words.Number(b.Loops)+" looped")
 		} else if b.Errors > 0 {
-			g.text(label.x, label.y+14, "middle halo caution", Share(b.Errors, b.Requests)+" errors")
+			g.text(label.x, label.y+14, "middle halo caution", words.Share(b.Errors, b.Requests)+" errors")
 		}
 	}
 	g.close()
@@ -211,7 +211,7 @@ func (b *bundle) traffic() string {
 
 func (g *graph) tooltip(b *bundle) string {
 	text := fmt.Sprintf("%v → %v\nRequests: %s\nErrors: %s (%s)", g.boxes[b.from], g.boxes[b.to],
-		words.Number(b.Requests), words.Number(b.Errors), Share(b.Errors, b.Requests))
+		words.Number(b.Requests), words.Number(b.Errors), words.Share(b.Errors, b.Requests))
 	if b.Loops > 0 {
 		text += "\nLooped: " + words.Number(b.Loops)
 	}

@@ -1,0 +1,144 @@
+package view
+
+import (
+	"html/template"
+	"slices"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/diagram"
+	"sbiscope/internal/report"
+	"sbiscope/store"
+)
+
+const (
+	shownIncidents   = 12
+	shownOriginators = 6
+)
+
+// Overview is the verdict on the sources in scope.
+type Overview struct {
+	Links
+	Sources     []store.Source
+	Timeline    store.Timeline
+	Incidents   []analyze.Incident
+	Originators []store.Originator
+}
+
+func (Overview) head() (string, string, string) { return "overview", "overview", "Overview" }
+
+// Totals adds up the timeline.
+func (o Overview) Totals() (total store.Point) {
+	for _, p := range o.Timeline.Points {
+		total = sum(total, p)
+	}
+	return total
+}
+
+type verdict struct {
+	Text     string
+	Severity analyze.Severity
+	// Lead is the gravest incident that is a node's fault, if there is one.
+	Lead *card
+}
+
+// Verdict sums the page up.
+func (o Overview) Verdict() (v verdict) {
+	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.Incidents)
+	if len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
+		v.Lead = &card{o.Links, &o.Incidents[0]}
+	}
+	return v
+}
+
+// Reading reports whether a source in scope is still being read.
+func (o Overview) Reading() bool { return slices.ContainsFunc(o.Sources, Active) }
+
+// card is an incident with the addresses around it.
+type card struct {
+	Links
+	*analyze.Incident
+}
+
+// Href gives the incident's page, or its section of the report.
+func (c card) Href() string {
+	if c.Here == nil {
+		return "#incident-" + c.ID
+	}
+	return c.To("/incidents/" + c.ID)
+}
+
+// NodeHref gives the page of the node at fault.
+func (c card) NodeHref() string { return c.Links.Node(c.Incident.Node) }
+
+// Culprit is the node at fault.
+func (c card) Culprit() *analyze.Node { return c.Incident.Node }
+
+type cardList struct {
+	Shown, Notices []card
+	// Hidden counts the incidents that only the full list shows.
+	Hidden int
+}
+
+// Cards parts the incidents from the notices, which must not bury them.
+func (o Overview) Cards() (list cardList) {
+	all := o.Here == nil || o.Param("incidents") == "all"
+	for i := range o.Incidents {
+		switch c := (card{o.Links, &o.Incidents[i]}); {
+		case o.Here == nil && i >= reportIncidents:
+			return list
+		case c.Severity == analyze.SeverityNotice:
+			list.Notices = append(list.Notices, c)
+		case all || len(list.Shown) < shownIncidents:
+			list.Shown = append(list.Shown, c)
+		default:
+			list.Hidden++
+		}
+	}
+	return list
+}
+
+// TopOriginators gives those that made the most errors.
+func (o Overview) TopOriginators() []store.Originator {
+	return o.Originators[:min(len(o.Originators), shownOriginators)]
+}
+
+// Limited lists the sources whose quality limits the verdict.
+func (o Overview) Limited() []store.Source {
+	return slices.DeleteFunc(slices.Clone(o.Sources), func(s store.Source) bool { return len(s.Quality.Warnings) == 0 && s.Error == "" })
+}
+
+// Incident is the page of one incident.
+type Incident struct {
+	Links
+	Incident *analyze.Incident
+	// Example is the first trace, and nil where it is no longer kept. Latest lists the newest.
+	Example *analyze.Trace
+	Latest  []*analyze.Trace
+}
+
+func (in Incident) head() (string, string, string) { return "incident", "overview", in.Incident.Title }
+
+// Card gives the incident as the overview has it.
+func (in Incident) Card() card { return card{in.Links, in.Incident} }
+
+// Rows gives the latest traces as a table has them.
+func (in Incident) Rows() []row { return rows(in.Links, in.Latest) }
+
+// Evidence gives the example's own finding, with its frames and its filter.
+func (in Incident) Evidence() (evidence analyze.Finding) {
+	for _, f := range in.Example.Diagnoses() {
+		if f.Incident == in.Incident.ID {
+			evidence = f
+		}
+	}
+	return evidence
+}
+
+// Ladder draws the example. Its arrows lead to their messages.
+func (in Incident) Ladder() template.HTML {
+	path := "/traces/" + in.Example.ID
+	return diagram.Ladder(in.Example, diagram.TraceOptions{
+		Href:       func(m diagram.Message) string { return in.To(path, "message", MessageName(m)) },
+		UnfoldHref: in.To(path, "laps", "all"),
+	})
+}

@@ -1,0 +1,81 @@
+package view
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/words"
+	"sbiscope/store"
+)
+
+// silence is how long a running source may go without an update before its writer counts as gone.
+const silence = time.Minute
+
+// Active reports whether something is still writing the source.
+func Active(s store.Source) bool { return s.State == "running" && time.Since(s.Updated) < silence }
+
+// Sources is the page that adds, lists and deletes sources.
+type Sources struct {
+	Links
+	Sources   []store.Source
+	MaxUpload int64
+	Retention time.Duration
+}
+
+func (Sources) head() (string, string, string) { return "sources", "sources", "Sources" }
+
+// State gives a source's state as the page words it.
+func (Sources) State(s store.Source) string {
+	switch {
+	case s.State != "running":
+		return s.State
+	case !Active(s):
+		return "stalled"
+	case s.Kind == "file":
+		return "reading"
+	default:
+		return "live"
+	}
+}
+
+// Kept says for how long the store keeps traces.
+func (s Sources) Kept() string {
+	if days := int64(s.Retention / (24 * time.Hour)); days > 0 && s.Retention%(24*time.Hour) == 0 {
+		return words.Count(days, "day")
+	}
+	return s.Retention.String()
+}
+
+// Figures lists what a source held and what could not be read. It leaves out the faults that did not occur.
+func (Sources) Figures(q analyze.Quality) []option {
+	figures := []option{
+		{words.Number(q.Capture.Used) + " of " + words.Number(q.Capture.Packets), "Packets used"},
+		{words.Number(q.Decode.HTTP2Connections), "HTTP/2 connections"},
+	}
+	add := func(count int64, label string) {
+		if count > 0 {
+			figures = append(figures, option{words.Number(count), label})
+		}
+	}
+	add(q.Decode.LateConnections, "Begun before the capture")
+	add(q.Decode.OneWayConnections, "Seen in one direction")
+	add(q.Decode.DecryptedConnections, "Decrypted connections")
+	add(q.Decode.EncryptedConnections, "Encrypted, not read")
+	add(q.Decode.HTTP1Requests, "HTTP/1.1 requests, not read")
+	add(q.Decode.Holes, "Holes")
+	add(q.Decode.Duplicates, "Duplicate segments")
+	add(q.Capture.Truncated, "Cut by the snap length")
+	add(q.Capture.KernelDrops, "Dropped by the kernel")
+	figures = append(figures, option{words.Share(q.FieldsUnknown, q.Fields), "Header fields unknown"})
+	add(q.FieldsInferred, "Header fields inferred")
+	for _, why := range slices.Sorted(maps.Keys(q.Capture.Skipped)) {
+		add(q.Capture.Skipped[why], fmt.Sprintf("Packets skipped (%s)", why))
+	}
+	for _, limit := range slices.Sorted(maps.Keys(q.Limits)) {
+		add(q.Limits[limit], fmt.Sprintf("Limit reached (%s)", limit))
+	}
+	return figures
+}

@@ -1,0 +1,110 @@
+package view
+
+import (
+	"cmp"
+	"html/template"
+	"maps"
+	"slices"
+	"strings"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/diagram"
+	"sbiscope/store"
+)
+
+const (
+	// legibleBoxes is the most boxes that a topology has before types are grouped.
+	legibleBoxes = 24
+	shownLinks   = 100
+)
+
+// Topology is the page that shows who talks to whom.
+type Topology struct {
+	Links
+	Graph store.Topology
+}
+
+func (Topology) head() (string, string, string) { return "topology", "topology", "Topology" }
+
+func (t Topology) counts() map[string]int {
+	counts := make(map[string]int)
+	for _, n := range t.Graph.Nodes {
+		counts[cmp.Or(n.Type, diagram.Untyped)]++
+	}
+	return counts
+}
+
+// grouped lists the types whose nodes share a box: those that the address names, or else the largest, as many as it takes.
+func (t Topology) grouped() (types []string) {
+	if chosen := t.Param("group"); chosen != "" {
+		return slices.DeleteFunc(strings.Split(chosen, ","), func(s string) bool { return s == "none" })
+	}
+	counts, boxes := t.counts(), len(t.Graph.Nodes)
+	for _, nfType := range slices.SortedFunc(maps.Keys(counts), func(a, b string) int { return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b)) }) {
+		if boxes > legibleBoxes && counts[nfType] > 1 {
+			types, boxes = append(types, nfType), boxes-counts[nfType]+1
+		}
+	}
+	return types
+}
+
+type toggle struct {
+	Type, Href string
+	Count      int
+	On         bool
+}
+
+// Toggles gives a switch for each type that can be grouped.
+func (t Topology) Toggles() (toggles []toggle) {
+	counts, grouped := t.counts(), t.grouped()
+	for _, nfType := range slices.Sorted(maps.Keys(counts)) {
+		if counts[nfType] < 2 {
+			continue
+		}
+		next := slices.DeleteFunc(slices.Clone(grouped), func(s string) bool { return s == nfType })
+		on := len(next) < len(grouped)
+		if !on {
+			next = append(next, nfType)
+		}
+		toggles = append(toggles, toggle{nfType, t.With("group", cmp.Or(strings.Join(next, ","), "none")), counts[nfType], on})
+	}
+	return toggles
+}
+
+// Drawing draws the graph.
+func (t Topology) Drawing() template.HTML {
+	grouped := t.grouped()
+	return diagram.Topology(t.Graph, diagram.TopologyOptions{
+		Grouped: func(nfType string) bool { return slices.Contains(grouped, nfType) },
+		Href: func(node string, loops bool) string {
+			if loops {
+				return t.To("/traces", "node", node, "finding", "loop")
+			}
+			return t.To("/traces", "node", node)
+		},
+	})
+}
+
+type linkRow struct {
+	store.Link
+	Links
+	Sender, Receiver *analyze.Node
+}
+
+// Rows lists the links that matter most: those of rings, then by errors, then by traffic.
+func (t Topology) Rows() []linkRow {
+	byID := make(map[string]*analyze.Node)
+	for i := range t.Graph.Nodes {
+		byID[t.Graph.Nodes[i].ID] = &t.Graph.Nodes[i]
+	}
+	var all []linkRow
+	for _, link := range t.Graph.Links {
+		if from, to := byID[link.From], byID[link.To]; from != nil && to != nil {
+			all = append(all, linkRow{link, t.Links, from, to})
+		}
+	}
+	slices.SortStableFunc(all, func(a, b linkRow) int {
+		return cmp.Or(cmp.Compare(b.Loops, a.Loops), cmp.Compare(b.Errors, a.Errors), cmp.Compare(b.Requests, a.Requests))
+	})
+	return all[:min(len(all), shownLinks)]
+}

@@ -1,0 +1,96 @@
+package view
+
+import (
+	"slices"
+
+	"sbiscope/analyze"
+	"sbiscope/store"
+)
+
+// Traces is the page that searches traces.
+type Traces struct {
+	Links
+	store.Page
+	Kinds []string // of finding
+}
+
+func (Traces) head() (string, string, string) { return "traces", "traces", "Traces" }
+
+// Rows gives the page's traces as a table has them.
+func (t Traces) Rows() []row { return rows(t.Links, t.Traces) }
+
+// Export gives the address of all the matching traces as CSV.
+func (t Traces) Export() string {
+	return address("/api/v1/traces.csv", t.Here.Query(), []string{"cursor", "", "limit", ""})
+}
+
+type option struct{ Value, Label string }
+
+// Statuses gives the choices of the status filter, among them the one in force.
+func (t Traces) Statuses() []option {
+	options := []option{
+		{"", "Any status"}, {"400-599", "Errors (4xx, 5xx)"}, {"2xx", "2xx"}, {"3xx", "3xx"}, {"4xx", "4xx"}, {"5xx", "5xx"}, {"0", "No response"},
+	}
+	if now := t.Param("status"); !slices.ContainsFunc(options, func(o option) bool { return o.Value == now }) {
+		options = append(options, option{now, now})
+	}
+	return options
+}
+
+type chip struct{ Name, Value, Remove string }
+
+// Chips gives the filters in force that the form has no field for.
+func (t Traces) Chips() (chips []chip) {
+	for _, name := range []string{"node", "originator", "incident", "cause", "subscriber"} {
+		if value := t.Param(name); value != "" {
+			chips = append(chips, chip{name, t.label(value), t.With(name, "")})
+		}
+	}
+	return chips
+}
+
+// label gives the name of the node or the incident with that ID, as the listed traces have it, or else the ID.
+func (t Traces) label(id string) string {
+	for _, trace := range t.Traces {
+		if at := slices.IndexFunc(trace.Route, func(n *analyze.Node) bool { return n.ID == id }); at >= 0 {
+			return trace.Route[at].String()
+		}
+		for _, f := range trace.Diagnoses() {
+			if f.Incident == id {
+				return f.Title
+			}
+		}
+	}
+	return id
+}
+
+// Filtered reports whether anything but the scope narrows the list.
+func (t Traces) Filtered() bool { return len(t.Others("from", "to", "source", "limit")) > 0 }
+
+// row is one trace in a table.
+type row struct {
+	*analyze.Trace
+	Href string
+}
+
+func rows(links Links, traces []*analyze.Trace) []row {
+	all := make([]row, len(traces))
+	for i, t := range traces {
+		all[i] = row{t, links.To("/traces/" + t.ID)}
+	}
+	return all
+}
+
+// Badges gives one finding of each kind, the gravest first, without the notices.
+func (r row) Badges() (badges []analyze.Finding) {
+	for _, f := range gravestFirst(r.Findings) {
+		if f.Severity != analyze.SeverityNotice && !slices.ContainsFunc(badges, func(b analyze.Finding) bool { return b.Kind == f.Kind }) {
+			badges = append(badges, f)
+		}
+	}
+	return badges
+}
+
+func gravestFirst(findings []analyze.Finding) []analyze.Finding {
+	return slices.SortedStableFunc(slices.Values(findings), func(a, b analyze.Finding) int { return a.Severity.Rank() - b.Severity.Rank() })
+}

@@ -1,0 +1,59 @@
+package web
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+)
+
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+var crossOrigin http.CrossOriginProtection
+
+func secureHeaders(c *gin.Context) {
+	c.Header("Content-Security-Policy", contentSecurityPolicy)
+	c.Header("X-Content-Type-Options", "nosniff")
+	c.Header("Referrer-Policy", "same-origin")
+	c.Header("Cross-Origin-Opener-Policy", "same-origin")
+	c.Header("Cross-Origin-Resource-Policy", "same-origin")
+	c.Header("Cache-Control", "no-store") // answers name subscribers
+}
+
+// guard runs before every route.
+func (s *Server) guard(c *gin.Context) error {
+	if host := (&url.URL{Host: c.Request.Host}).Hostname(); !s.knowsHost(host) {
+		return &problem{Status: http.StatusForbidden, Detail: fmt.Sprintf(
+			"the Host header %q does not name this server; use its address, or start it with --allow-host", host)}
+	}
+	if s.config.Password != "" && c.FullPath() != "/healthz" {
+		_, password, _ := c.Request.BasicAuth()
+		given, wanted := sha256.Sum256([]byte(password)), sha256.Sum256([]byte(s.config.Password))
+		if subtle.ConstantTimeCompare(given[:], wanted[:]) != 1 {
+			c.Header("WWW-Authenticate", `Basic realm="sbiscope", charset="UTF-8"`)
+			return &problem{Status: http.StatusUnauthorized, Detail: "this server needs its password, with any user name"}
+		}
+	}
+	if crossOrigin.Check(c.Request) != nil {
+		return &problem{Status: http.StatusForbidden, Detail: "a page of another site may not change anything here"}
+	}
+	return nil
+}
+
+// knowsHost defends against DNS rebinding, in which another site points its own name at this server. An address can't be rebound.
+func (s *Server) knowsHost(host string) bool {
+	host = strings.TrimSuffix(host, ".")
+	if _, err := netip.ParseAddr(host); err == nil || strings.EqualFold(host, "localhost") {
+		return true
+	}
+	return slices.ContainsFunc(s.config.Hosts, func(allowed string) bool {
+		return allowed == "*" || strings.EqualFold((&url.URL{Host: allowed}).Hostname(), host)
+	})
+}

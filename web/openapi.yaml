@@ -1,0 +1,439 @@
+openapi: 3.0.3
+info:
+  title: sbiscope
+  version: "1"
+  description: >-
+    Traces, incidents and nodes of 5G SBI traffic. An unknown or malformed parameter gets a 400 that names it.
+    Objects may gain members.
+  license: {name: Apache-2.0}
+security: [{}, {password: []}]
+paths:
+  /api/v1/traces:
+    get:
+      operationId: listTraces
+      summary: Search traces, the newest first. Their legs have no headers or bodies.
+      parameters:
+        - &from {$ref: "#/components/parameters/from"}
+        - &to {$ref: "#/components/parameters/to"}
+        - &source {$ref: "#/components/parameters/source"}
+        - &finding {name: finding, in: query, description: A kind of finding., schema: {type: string, example: loop}}
+        - &incident {name: incident, in: query, description: An incident's ID., schema: {type: string}}
+        - &status {name: status, in: query, description: "What the client got: 404, 4xx, 400-599, or 0 for nothing.", schema: {type: string}}
+        - &cause {name: cause, in: query, schema: {type: string, example: MSG_LOOP_DETECTED}}
+        - &node {name: node, in: query, description: "The ID, address, name or type of a node that the request passed.", schema: {type: string}}
+        - &originator {name: originator, in: query, description: "The same, for the node that made the error.", schema: {type: string}}
+        - &service {name: service, in: query, schema: {type: string, example: nudm-sdm}}
+        - &subscriber {name: subscriber, in: query, schema: {type: string, example: imsi-001010000000001}}
+        - &q {name: q, in: query, description: "A trace's ID, or a part of its subscriber, path, cause, or a node's name or address.", schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+        - {name: cursor, in: query, description: The "next" of the page before., schema: {type: string}}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [traces, next]
+                properties:
+                  traces: {type: array, items: {$ref: "#/components/schemas/Trace"}}
+                  next: {type: string, description: Empty on the last page.}
+        default: &problem {$ref: "#/components/responses/Problem"}
+  /api/v1/traces.csv:
+    get:
+      operationId: exportTraces
+      summary: Every matching trace, one a row.
+      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *service, *subscriber, *q]
+      responses:
+        "200": {description: The table., content: {text/csv: {schema: {type: string}}}}
+        default: *problem
+  /api/v1/traces/{id}:
+    get:
+      operationId: getTrace
+      summary: One trace with its messages.
+      parameters: [&id {name: id, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: The trace., content: {application/json: {schema: {$ref: "#/components/schemas/Trace"}}}}
+        default: *problem
+  /api/v1/traces/{id}/pcapng:
+    get:
+      operationId: exportPcapng
+      summary: One trace rebuilt as packets. The file's comment tells how they differ from the captured ones.
+      parameters: [*id]
+      responses:
+        "200": {description: The file., content: {application/x-pcapng: {schema: {type: string, format: binary}}}}
+        default: *problem
+  /api/v1/incidents:
+    get:
+      operationId: listIncidents
+      summary: The incidents, the gravest and then the largest first.
+      parameters: &scope [*from, *to, *source]
+      responses:
+        "200":
+          description: The list.
+          content:
+            application/json:
+              schema: {type: object, required: [incidents], properties: {incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}}}
+        default: *problem
+  /api/v1/incidents/{id}:
+    get:
+      operationId: getIncident
+      summary: One incident.
+      parameters: [*id, *from, *to, *source]
+      responses:
+        "200": {description: The incident., content: {application/json: {schema: {$ref: "#/components/schemas/Incident"}}}}
+        default: *problem
+  /api/v1/nodes:
+    get:
+      operationId: listNodes
+      summary: What is known about each node.
+      parameters: *scope
+      responses:
+        "200":
+          description: The list.
+          content:
+            application/json:
+              schema: {type: object, required: [nodes], properties: {nodes: {type: array, items: {$ref: "#/components/schemas/NodeInfo"}}}}
+        default: *problem
+  /api/v1/originators:
+    get:
+      operationId: listOriginators
+      summary: Who made the errors, the most first.
+      parameters: *scope
+      responses:
+        "200":
+          description: The list.
+          content:
+            application/json:
+              schema: {type: object, required: [originators], properties: {originators: {type: array, items: {$ref: "#/components/schemas/Originator"}}}}
+        default: *problem
+  /api/v1/topology:
+    get:
+      operationId: getTopology
+      summary: Who sent requests to whom.
+      parameters: *scope
+      responses:
+        "200": {description: The graph., content: {application/json: {schema: {$ref: "#/components/schemas/Topology"}}}}
+        default: *problem
+  /api/v1/timeline:
+    get:
+      operationId: getTimeline
+      summary: Traces by their start, in steps of equal length.
+      parameters:
+        - *from
+        - *to
+        - *source
+        - {name: steps, in: query, description: The most steps., schema: {type: integer, minimum: 1, maximum: 1000, default: 120}}
+      responses:
+        "200": {description: The counts., content: {application/json: {schema: {$ref: "#/components/schemas/Timeline"}}}}
+        default: *problem
+  /api/v1/sources:
+    get:
+      operationId: listSources
+      summary: The captures and taps, the newest first.
+      responses:
+        "200":
+          description: The list.
+          content:
+            application/json:
+              schema: {type: object, required: [sources], properties: {sources: {type: array, items: {$ref: "#/components/schemas/Source"}}}}
+        default: *problem
+    post:
+      operationId: upload
+      summary: Upload captures as one source. They are read after the answer; poll its Location.
+      parameters: [{name: name, in: query, description: The source's name. The default is the first file's., schema: {type: string}}]
+      requestBody:
+        required: true
+        content:
+          multipart/form-data:
+            schema:
+              type: object
+              properties:
+                file: {type: array, description: Captures and key logs. Their content tells which., items: {type: string, format: binary}}
+                keylog: {type: string, format: binary}
+          application/octet-stream: {schema: {type: string, format: binary, description: One capture.}}
+      responses:
+        "202":
+          description: The source, which is being read.
+          headers: {Location: {required: true, schema: {type: string}}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Source"}}}
+        default: *problem
+  /api/v1/sources/{id}:
+    get:
+      operationId: getSource
+      summary: One source, with its progress and quality.
+      parameters: [*id]
+      responses:
+        "200": {description: The source., content: {application/json: {schema: {$ref: "#/components/schemas/Source"}}}}
+        default: *problem
+    delete:
+      operationId: deleteSource
+      summary: Delete a source and its traces. One that a tap or an ingest is writing gets a 409.
+      parameters: [*id]
+      responses:
+        "204": {description: Deleted.}
+        default: *problem
+  /api/v1/openapi.yaml:
+    get:
+      operationId: describe
+      summary: This file.
+      responses:
+        "200": {description: The description., content: {application/yaml: {schema: {type: object}}}}
+        default: *problem
+  /healthz:
+    get:
+      operationId: health
+      summary: Whether the store answers. It needs no password.
+      security: []
+      responses:
+        "200":
+          description: It does.
+          content: {application/json: {schema: {type: object, required: [status], properties: {status: {type: string, enum: [ok]}}}}}
+        default: *problem
+    head:
+      operationId: probe
+      summary: The same without a body.
+      security: []
+      responses:
+        "200": {description: It does.}
+        default: {description: It does not.}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Prometheus metrics.
+      responses:
+        "200": {description: The metrics., content: {text/plain: {schema: {type: string}}}}
+        default: *problem
+
+components:
+  securitySchemes:
+    password: {type: http, scheme: basic, description: "Where the server has a password. Any user name will do."}
+  parameters:
+    from: {name: from, in: query, description: "The earliest start: RFC 3339, a time in UTC without a zone, or now-15m.", schema: {type: string}}
+    to: {name: to, in: query, description: "Traces start before this time, in the same forms.", schema: {type: string}}
+    source: {name: source, in: query, description: A source's ID., schema: {type: string}}
+  responses:
+    Problem:
+      description: An error (RFC 9457).
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            required: [title, status, detail]
+            properties:
+              title: &string {type: string}
+              status: &integer {type: integer, format: int64}
+              detail: *string
+              parameter: {type: string, description: The parameter that is wrong.}
+  schemas:
+    Node:
+      type: object
+      nullable: true
+      properties: &nodeProperties
+        id: *string
+        address: *string
+        port: *integer
+        name: *string
+        type: *string
+        inferred: {type: boolean, description: Headers tell of the node and no captured packet shows it.}
+    Nodes: {type: array, nullable: true, items: &nodeRef {$ref: "#/components/schemas/Node"}}
+    NodeInfo:
+      type: object
+      required: [id]
+      properties:
+        <<: *nodeProperties
+        aliases: &strings {type: array, nullable: true, items: *string}
+        instance: *string
+        evidence: {type: array, items: {type: object, properties: {source: *string, value: *string, frame: *integer}}}
+        defences:
+          type: object
+          properties:
+            adds_via: &defence {type: string, enum: ["yes", "no", sometimes, unknown]}
+            rejects_own_name: *defence
+            decrements_hops: *defence
+            unguarded_ring: *strings
+        load:
+          type: array
+          items:
+            type: object
+            properties:
+              kind: {type: string, enum: [load, overload]}
+              percent: *integer
+              peak: *integer
+              scope: *string
+              validity_seconds: *integer
+              time: &time {type: string, format: date-time}
+              frame: *integer
+    Finding:
+      type: object
+      required: [kind, severity, confidence, message]
+      properties: &findingProperties
+        kind: *string
+        severity: &severity {type: string, enum: [error, warning, failure, notice]}
+        confidence: &confidence {type: string, enum: [certain, likely]}
+        incident: *string
+        node: *nodeRef
+        cycle: &nodesRef {$ref: "#/components/schemas/Nodes"}
+        title: *string
+        message: *string
+        advice: *string
+        clause: {type: string, description: Of 3GPP TS 29.500.}
+        legs: &integers {type: array, nullable: true, items: *integer}
+        frames: *integers
+        filter: {type: string, description: A Wireshark display filter.}
+        extra_messages: *integer
+    Failure:
+      type: object
+      properties:
+        <<: *findingProperties
+        meaning: *string
+        detail: *string
+        invalid_params: *strings
+        relayed_by: *nodesRef
+    Incident:
+      type: object
+      required: [id, kind, severity, confidence, title, requests, first_seen, last_seen, examples]
+      properties:
+        id: *string
+        kind: *string
+        severity: *severity
+        confidence: *confidence
+        node: *nodeRef
+        cycle: *nodesRef
+        title: *string
+        message: *string
+        advice: *string
+        clause: *string
+        route: *nodesRef
+        frames: *integers
+        filter: *string
+        requests: *integer
+        subscribers: *integer
+        extra_messages: *integer
+        first_seen: *time
+        last_seen: *time
+        examples: *strings
+    Trace:
+      type: object
+      required: [id, start, duration_ms, method, path, status, route, findings, related, legs]
+      properties:
+        id: *string
+        start: *time
+        duration_ms: &number {type: number}
+        method: *string
+        path: *string
+        service: *string
+        operation: *string
+        subscriber: *string
+        target: *string
+        mode: {type: string, enum: [direct, indirect, delegated_discovery, callback]}
+        fingerprint: *string
+        token: {type: object, properties: {issuer: *string, subject: *string, audience: *strings, scope: *string, expires: *time}}
+        status: {type: integer, description: What the client got; 0 for nothing.}
+        cause: *string
+        route: *nodesRef
+        originator: *nodeRef
+        failure: {$ref: "#/components/schemas/Failure"}
+        findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        related: {type: array, items: {type: object, properties: {id: *string, relation: *string}}}
+        legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
+        legs_dropped: *integer
+    Leg:
+      type: object
+      required: [parent, src, dst, stream, request, response]
+      properties:
+        parent: {type: integer, nullable: true}
+        src: *string
+        dst: *string
+        stream: *integer
+        from: *nodeRef
+        to: *nodeRef
+        route_index: {type: integer, description: The place of "to" in the route; -1 on an abandoned branch.}
+        join: {type: string, description: What ties the leg to its parent. "timing" is a guess.}
+        offset_ms: *number
+        duration_ms: *number
+        node_ms: *number
+        status: *integer
+        outcome: {type: string, enum: [answered, reset, cancelled, closed, timed_out, unseen]}
+        hops: *integer
+        via: *strings
+        request: {$ref: "#/components/schemas/Message"}
+        response: {$ref: "#/components/schemas/Message"}
+    Message:
+      type: object
+      nullable: true
+      required: [frame, time, headers, body]
+      properties:
+        frame: *integer
+        file: *string
+        time: *time
+        headers: &fields {type: array, items: {$ref: "#/components/schemas/Field"}}
+        headers_cut: &boolean {type: boolean}
+        trailers: *fields
+        sbi:
+          type: array
+          items:
+            type: object
+            properties:
+              header: *string
+              params: {type: array, items: {type: object, properties: {name: *string, value: *string}}}
+              malformed: *string
+        body: *string
+        body_base64: {type: string, format: byte, description: The exact body where it is not UTF-8.}
+        body_size: *integer
+        body_cut: *boolean
+    Field:
+      type: object
+      description: A name or value that can't be known is null. A field without marks is exactly what was sent.
+      required: [name, value]
+      properties:
+        name: {type: string, nullable: true}
+        value: {type: string, nullable: true}
+        inferred: *boolean
+        masked: *boolean
+    Originator:
+      type: object
+      required: [node, status, requests]
+      properties: {node: *nodeRef, status: *integer, cause: *string, requests: *integer}
+    Topology:
+      type: object
+      required: [nodes, links]
+      properties:
+        nodes: *nodesRef
+        links:
+          type: array
+          items:
+            type: object
+            required: [from, to, requests, errors, loops]
+            properties:
+              from: {type: string, description: A node's ID.}
+              to: *string
+              requests: *integer
+              errors: *integer
+              loops: {type: integer, description: The traces in whose ring the link lies.}
+              p50_ms: *number
+              p99_ms: *number
+              inferred: *boolean
+    Timeline:
+      type: object
+      required: [step_ms, points]
+      properties:
+        step_ms: *integer
+        points:
+          type: array
+          items: {type: object, properties: {time: *time, requests: *integer, exchanges: *integer, errors: *integer, loops: *integer}}
+    Source:
+      type: object
+      required: [id, name, kind, state, progress, traces, exchanges, quality]
+      properties:
+        id: *string
+        name: *string
+        kind: {type: string, enum: [file, stream, tap]}
+        state: {type: string, enum: [running, done, failed]}
+        error: *string
+        progress: {type: number, minimum: 0, maximum: 1}
+        added: *time
+        updated: *time
+        traces: *integer
+        exchanges: *integer
+        quality: {type: object, additionalProperties: true, description: "How much could be read, as in the report of sbiscope analyze."}

@@ -1,0 +1,169 @@
+package web
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"path"
+	"sync"
+	"time"
+
+	"github.com/gin-gonic/gin"
+	"github.com/zeebo/xxh3"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/view"
+	"sbiscope/internal/words"
+	"sbiscope/store"
+)
+
+const latestTraces = 5
+
+// page makes the handler of a page from the function that asks the store for its content.
+func (s *Server) page(content func(context.Context, request, view.Frame) (view.Page, error)) gin.HandlerFunc {
+	return s.handle(func(c *gin.Context) error {
+		r := request{newParams(c.Request.URL), c.Param("id")}
+		frame := view.Frame{Links: view.Links{Here: c.Request.URL}, Scope: r.scope()}
+		if r.err != nil {
+			return r.err
+		}
+		page, err := query(s, c, func(ctx context.Context) (_ view.Page, err error) {
+			if frame.Sources, err = s.store.Sources(ctx); err != nil {
+				return nil, err
+			}
+			return content(ctx, r, frame)
+		})
+		if err != nil {
+			return err
+		}
+		return render(c, http.StatusOK, frame, page)
+	})
+}
+
+func render(c *gin.Context, status int, frame view.Frame, page view.Page) error {
+	var out bytes.Buffer
+	err := view.Render(&out, frame, page)
+	if err == nil {
+		c.Data(status, "text/html; charset=utf-8", out.Bytes())
+	}
+	return err
+}
+
+// together runs queries side by side, and gives the first error in their order.
+func together(queries ...func() error) error {
+	var group sync.WaitGroup
+	errs := make([]error, len(queries))
+	for i, ask := range queries {
+		group.Go(func() { errs[i] = ask() })
+	}
+	group.Wait()
+	return cmp.Or(errs...)
+}
+
+func (s *Server) overviewPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
+	o := view.Overview{Links: frame.Links}
+	for _, source := range frame.Sources {
+		if frame.Scope.Source == "" || frame.Scope.Source == source.ID {
+			o.Sources = append(o.Sources, source)
+		}
+	}
+	err := together(
+		func() (err error) { o.Timeline, err = s.store.Timeline(ctx, frame.Scope, defaultSteps); return err },
+		func() (err error) { o.Incidents, err = s.store.Incidents(ctx, frame.Scope); return err },
+		func() (err error) { o.Originators, err = s.store.Originators(ctx, frame.Scope); return err },
+	)
+	return o, err
+}
+
+func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	in, err := s.incident(ctx, frame.Scope, r.id)
+	if err != nil {
+		return nil, err
+	}
+	latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: in.ID, Limit: latestTraces})
+	page := view.Incident{Links: frame.Links, Incident: in, Latest: latest.Traces}
+	if err == nil && len(in.Examples) > 0 {
+		if page.Example, err = s.store.Trace(ctx, in.Examples[0]); errors.Is(err, store.ErrNotFound) {
+			return page, nil
+		}
+	}
+	return page, err
+}
+
+func (s *Server) topologyPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
+	graph, err := s.store.Topology(ctx, frame.Scope)
+	return view.Topology{Links: frame.Links, Graph: graph}, err
+}
+
+func (s *Server) tracesPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	q := r.page()
+	if r.err != nil {
+		return nil, r.err
+	}
+	page, err := s.store.Traces(ctx, q)
+	return view.Traces{Links: frame.Links, Page: page, Kinds: analyze.FindingKinds()}, err
+}
+
+func (s *Server) tracePage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	t, err := s.trace(ctx, r.id)
+	if err != nil {
+		return nil, err
+	}
+	name := r.text("message")
+	selected, ok := view.SelectMessage(t, name)
+	if !ok {
+		return nil, badParameter("message", "%q is no message of this trace, such as 0-request", words.Clip(name, 40))
+	}
+	return view.Trace{Links: frame.Links, Trace: t, Selected: selected}, nil
+}
+
+func (s *Server) nodesPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
+	return s.nodes(ctx, frame)
+}
+
+func (s *Server) nodePage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	nodes, err := s.nodes(ctx, frame)
+	if err != nil {
+		return nil, err
+	}
+	id := r.text("id")
+	if node, ok := nodes.Find(id); ok {
+		return node, nil
+	}
+	return nil, notFound("there is no node %q%s", words.Clip(id, 80), within(frame.Scope))
+}
+
+func (s *Server) nodes(ctx context.Context, frame view.Frame) (view.Nodes, error) {
+	n := view.Nodes{Links: frame.Links}
+	err := together(
+		func() (err error) { n.Infos, err = s.store.Nodes(ctx, frame.Scope); return err },
+		func() (err error) { n.Incidents, err = s.store.Incidents(ctx, frame.Scope); return err },
+		func() (err error) { n.Graph, err = s.store.Topology(ctx, frame.Scope); return err },
+	)
+	return n, err
+}
+
+func (s *Server) sourcesPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
+	retention, err := s.store.Retention(ctx)
+	return view.Sources{Links: frame.Links, Sources: frame.Sources, MaxUpload: s.config.MaxUpload, Retention: retention}, err
+}
+
+// staticTypes are spelt out, since the system's table may be wrong and a browser runs no module of a wrong type.
+var staticTypes = map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
+
+func static(c *gin.Context) error {
+	name := c.Param("file")
+	content, err := fs.ReadFile(view.Static, "static/"+name)
+	if err != nil {
+		return notFound("nothing is at this address")
+	}
+	c.Header("Content-Type", staticTypes[path.Ext(name)])
+	c.Header("Cache-Control", "no-cache")
+	c.Header("ETag", fmt.Sprintf(`"%x"`, xxh3.Hash(content)))
+	http.ServeContent(c.Writer, c.Request, name, time.Time{}, bytes.NewReader(content))
+	return nil
+}
