@@ -131,6 +131,9 @@ func (d *direction) prefaced() bool { return d.blocks > 0 || d.count > 0 }
 
 func (d *direction) peer() *direction { return &d.conn.sides[d.side.Peer()] }
 
+// Confirmed implements frame.Handler.
+func (d *direction) Confirmed() bool { return d.conn.confirmed }
+
 // Familiar implements frame.Handler.
 func (d *direction) Familiar(stream uint32) bool {
 	const window = 1 << 12

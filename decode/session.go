@@ -124,7 +124,8 @@ func (s *session) route(side flow.Side, data []byte, at flow.Stamp) {
 	}
 	if s.http1 != nil {
 		s.http1.feed(side, data, at)
-	} else {
+	} else if s.protocol == unknownProtocol || s.protocol == sniff.HTTP1 || !s.tcp.Opened {
+		// Without its start, a connection may have been named by a body that it carried.
 		s.frames().sides[side].reader.Feed(data, at)
 	}
 }

@@ -80,6 +80,10 @@ func (st *stream) hold(size int) {
 }
 
 func (st *stream) addHeaders(r role, b *block) {
+	const blocksToLearnFrom = 8
+	if st.conn.sender(r).blocks <= blocksToLearnFrom {
+		st.conn.decoder.names.Learn(b.fields, r == request)
+	}
 	st.conn.decoder.names.Fill(b.fields, r == request, !b.cut)
 	m := st.message(r)
 	headers, size := export(b.fields)

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"sbiscope/decode/internal/flow"
+	"sbiscope/decode/internal/hpack"
 )
 
 // Unbounded is the room of a loss whose size is not known.
@@ -39,6 +40,8 @@ type Handler interface {
 	BodyLost(stream uint32)
 	Reset(stream, code uint32, at flow.Stamp)
 	GoAway(lastStream, code uint32, at flow.Stamp)
+	// Confirmed reports whether the connection is known to be HTTP/2.
+	Confirmed() bool
 	// Familiar reports whether a stream's ID is near to those that the connection is using.
 	Familiar(stream uint32) bool
 }
@@ -71,6 +74,7 @@ type Reader struct {
 
 	block   Block
 	inBlock bool
+	vet     bool // the block began on probation
 	buffer  []byte
 
 	search   search
@@ -142,13 +146,12 @@ func (r *Reader) readHeader(data []byte) (rest []byte) {
 		r.derail()
 		return data
 	}
-	r.unsure = max(r.unsure-1, 0)
 	r.header, r.left, r.padding = h, h.length, 0
 	if h.kind == typeHeaders || h.kind == typePushPromise {
 		r.block = Block{Stream: h.stream, EndStream: h.kind == typeHeaders && h.has(flagEndStream)}
-		r.inBlock = true
+		r.inBlock, r.vet = true, r.unsure > 0
 	}
-	if h.prefixSize() > 0 {
+	if r.unsure = max(r.unsure-1, 0); h.prefixSize() > 0 {
 		r.state = inPrefix
 	} else {
 		r.startContent()
@@ -230,8 +233,11 @@ func (r *Reader) fragment(data []byte, last bool) {
 }
 
 func (r *Reader) emitBlock(data []byte) {
-	r.block.Bytes = data
-	r.handler.Headers(&r.block, r.at)
+	if r.block.Bytes = data; r.vet && !hpack.Plausible(data, r.block.Cut) {
+		r.handler.Lost(Unbounded)
+	} else {
+		r.handler.Headers(&r.block, r.at)
+	}
 	r.block.Bytes, r.buffer = nil, r.buffer[:0]
 	if cap(r.buffer) > 4096 {
 		r.buffer = nil

@@ -151,6 +151,8 @@ func (r *Reader) judge(start int) verdict {
 	}
 	if r.search.startsPacket(start) {
 		signs++
+	} else if !r.handler.Confirmed() {
+		signs-- // binary protocols are full of zeros
 	}
 	if signs >= enough {
 		return accepted
@@ -175,7 +177,7 @@ func wellFormed(h header, payload []byte) bool {
 	if h.has(flagPadded) {
 		end -= int(payload[0])
 	}
-	return h.prefixSize() < end && hpack.WellFormed(payload[h.prefixSize():end])
+	return h.prefixSize() < end && hpack.Plausible(payload[h.prefixSize():end], false)
 }
 
 func (s *search) startsPacket(offset int) bool {

@@ -20,6 +20,8 @@ type Field struct {
 	NoValue bool
 	// GuessedName and GuessedValue mark what comes from entries that a hole may have moved.
 	GuessedName, GuessedValue bool
+
+	follows uint32 // of an entry: the nameBit of each field that came right before a use of it
 }
 
 // Origin stands for one table entry that the capture does not show.
@@ -29,6 +31,9 @@ type Origin struct {
 	// Name and Disputed are for the caller, to note what it has concluded.
 	Name     string
 	Disputed bool
+
+	number  int  // in the table
+	weighed bool // by the alignment
 }
 
 // Limits bound what a Decoder keeps.
@@ -49,9 +54,10 @@ type Result struct {
 
 // Decoder decodes the header blocks of one direction of a connection.
 type Decoder struct {
-	table   table
-	strings *Strings
-	limits  Limits
+	table     table
+	strings   *Strings
+	limits    Limits
+	alignment *alignment // set after a loss
 }
 
 // NewDecoder returns a Decoder. fromStart tells that it will be given the connection's first block.
@@ -59,30 +65,49 @@ func NewDecoder(strings *Strings, limits Limits, fromStart bool) *Decoder {
 	d := &Decoder{strings: strings, limits: limits}
 	d.table.capacity = min(guessedCapacity, limits.Table)
 	if fromStart {
-		d.table.capacity = min(initialCapacity, limits.Table)
+		d.table.capacity, d.table.complete = min(initialCapacity, limits.Table), true
 	}
 	return d
 }
 
 // Forget tells that a header block was lost, so that every index may have moved.
-func (d *Decoder) Forget() {
-	d.table.forget()
-}
+func (d *Decoder) Forget() { d.forget(0) }
 
-// Doubt tells that a header block was probably not lost. What the table holds now is marked as guessed.
-func (d *Decoder) Doubt() {
-	t := &d.table
-	for number := t.inserted - t.kept; number < t.inserted; number++ {
-		entry := t.slot(number)
-		entry.GuessedName, entry.GuessedValue = true, true
+// Doubt tells that a header block may have been lost, but probably was not.
+// The table is kept as a guess, for as long as the next blocks agree with it.
+func (d *Decoder) Doubt() { d.forget(2 * minLead) }
+
+// forget starts a new alignment, in which a shift of 0 has a head start.
+func (d *Decoder) forget(headStart int32) {
+	const fewEntries = 16
+	earlier := d.alignment
+	switch {
+	case earlier != nil && earlier.shift == noShift && d.table.inserted < fewEntries:
+		// The past before the earlier loss has more of the entries that are in use.
+		d.alignment = &alignment{past: earlier.past, complete: earlier.complete, shift: noShift}
+	case earlier != nil || d.table.kept > 0:
+		d.alignment = newAlignment(&d.table, earlier)
+		d.alignment.scores[0] = headStart
 	}
-	t.origins = nil
+	d.table.forget()
 }
 
 // Decode appends the fields of a block to fields. After a broken block it forgets the table.
 func (d *Decoder) Decode(fields []Field, block []byte) ([]Field, Result) {
+	start := len(fields)
+	fields, result := d.readBlock(fields, block)
+	if d.alignment != nil {
+		d.alignment.fill(fields[start:])
+	}
+	if result.Broken {
+		d.Forget()
+	}
+	return fields, result
+}
+
+func (d *Decoder) readBlock(fields []Field, block []byte) ([]Field, Result) {
 	var result Result
-	room := d.limits.List
+	room, before := d.limits.List, uint32(startBit)
 	for len(block) > 0 {
 		form, bits := classify(block[0])
 		var index int
@@ -95,11 +120,11 @@ func (d *Decoder) Decode(fields []Field, block []byte) ([]Field, Result) {
 		fields = append(fields, Field{})
 		f := &fields[len(fields)-1]
 		var ok bool
-		if block, ok = d.readField(f, form, index, block); !ok {
-			d.Forget()
+		if block, ok = d.readField(f, form, index, before, block); !ok {
 			result.Broken = true
 			return fields[:len(fields)-1], result
 		}
+		before = nameBit(f.Name)
 		// Past the limit the rest is still read, since it may change the table.
 		if room -= f.size(); room < 0 {
 			fields, result.OverList = fields[:len(fields)-1], true
@@ -108,12 +133,12 @@ func (d *Decoder) Decode(fields []Field, block []byte) ([]Field, Result) {
 	return fields, result
 }
 
-func (d *Decoder) readField(f *Field, form representation, index int, block []byte) (rest []byte, ok bool) {
+func (d *Decoder) readField(f *Field, form representation, index int, before uint32, block []byte) (rest []byte, ok bool) {
 	switch {
 	case index < 0 || index > maxIndex || index == 0 && form == indexed:
 		return nil, false
 	case index > staticEntries:
-		d.lookUp(f, index-staticEntries)
+		d.lookUp(f, index-staticEntries, before)
 	case index > 0:
 		f.Name, f.Value = static[index].Name, static[index].Value
 	default:
@@ -124,7 +149,7 @@ func (d *Decoder) readField(f *Field, form representation, index int, block []by
 	if form == indexed {
 		return block, true
 	}
-	f.NoValue, f.GuessedValue = false, false
+	f.NoValue, f.GuessedValue, f.follows = false, false, f.follows|before
 	if f.Value, block, ok = d.readString(block); ok && form == literalIndexed {
 		d.table.insert(f)
 	}
@@ -132,10 +157,12 @@ func (d *Decoder) readField(f *Field, form representation, index int, block []by
 }
 
 // lookUp fills f from the dynamic table, whose newest entry has the age 1.
-func (d *Decoder) lookUp(f *Field, age int) {
+func (d *Decoder) lookUp(f *Field, age int, before uint32) {
 	t := &d.table
 	if age <= t.kept {
-		*f = *t.slot(t.inserted - age)
+		entry := t.slot(t.inserted - age)
+		entry.follows |= before
+		*f = *entry
 		return
 	}
 	if age <= t.inserted { // the encoder still has what was evicted here

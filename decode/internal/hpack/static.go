@@ -16,3 +16,13 @@ var static = func() (table [staticEntries + 1]Field) {
 	}
 	return table
 }()
+
+// IsStatic reports whether the static table has a name.
+func IsStatic(name string) bool {
+	for i := 1; i <= staticEntries; i++ {
+		if static[i].Name == name {
+			return true
+		}
+	}
+	return false
+}

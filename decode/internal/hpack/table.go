@@ -17,6 +17,7 @@ type table struct {
 	kept     int
 	size     int
 	capacity int
+	complete bool // the encoder has no entry beyond those kept
 	// origins holds the unknown entries by number, which is negative for those from before the loss.
 	origins map[int]*Origin
 	lastID  uint32
@@ -48,6 +49,7 @@ func (t *table) evict(downTo int) {
 		t.size -= oldest.size()
 		*oldest = Field{}
 		t.kept--
+		t.complete = true
 	}
 }
 
@@ -58,14 +60,18 @@ func (t *table) origin(number int) *Origin {
 		if t.origins == nil || len(t.origins) >= maxOrigins {
 			t.origins = make(map[int]*Origin)
 		}
-		t.lastID = max(t.lastID+1, 1)
-		o = &Origin{ID: t.lastID}
+		o = t.newOrigin(number)
 		t.origins[number] = o
 	}
 	return o
 }
 
+func (t *table) newOrigin(number int) *Origin {
+	t.lastID = max(t.lastID+1, 1)
+	return &Origin{ID: t.lastID, number: number}
+}
+
 func (t *table) forget() {
 	clear(t.ring)
-	t.inserted, t.kept, t.size, t.origins = 0, 0, 0, nil
+	t.inserted, t.kept, t.size, t.origins, t.complete = 0, 0, 0, nil, false
 }

@@ -1,7 +1,7 @@
 package hpack
 
 import (
-	"io"
+	"strings"
 
 	xhpack "golang.org/x/net/http2/hpack"
 )
@@ -61,29 +61,45 @@ func classify(first byte) (form representation, prefixBits uint) {
 	}
 }
 
-// WellFormed reports whether block could be a whole header block, whatever the table holds.
-func WellFormed(block []byte) bool {
+// Plausible reports whether block is what an encoder would write, whatever the
+// table holds. With cut, it is only the start of a block.
+func Plausible(block []byte, cut bool) bool {
+	const lastPseudo = 14 // of the static table
+	regular := false
 	for len(block) > 0 {
 		form, bits := classify(block[0])
 		var index int
-		if index, block = readInt(block, bits); index < 0 || form == indexed && index == 0 {
-			return false
+		if index, block = readInt(block, bits); index < 0 {
+			return cut
 		}
-		if form == indexed || form == sizeUpdate {
+		if form == sizeUpdate {
 			continue
 		}
-		for literals := 2 - min(index, 1); literals > 0; literals-- {
+		if index > maxIndex || index == 0 && form == indexed || regular && index > 0 && index <= lastPseudo {
+			return false
+		}
+		regular = regular || index > lastPseudo && index <= staticEntries
+		for literals := 2 - min(index, 1); literals > 0 && form != indexed; literals-- {
 			wire, huffman, rest, ok := readLiteral(block)
 			if !ok {
-				return false
+				return cut
 			}
-			if huffman {
-				if _, err := xhpack.HuffmanDecode(io.Discard, wire); err != nil {
-					return false
-				}
+			if isName := literals == 2; isName && len(wire) == 0 || !isText(wire, huffman) {
+				return false
 			}
 			block = rest
 		}
 	}
 	return true
+}
+
+func isText(wire []byte, huffman bool) bool {
+	text := string(wire)
+	if huffman {
+		var err error
+		if text, err = xhpack.HuffmanDecodeToString(wire); err != nil {
+			return false
+		}
+	}
+	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' })
 }

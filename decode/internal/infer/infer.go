@@ -11,8 +11,42 @@ import (
 	"sbiscope/decode/internal/hpack"
 )
 
-// Names infers names. The zero value is ready.
-type Names struct{}
+const (
+	// maxSampled bounds the names that Learn looks at, and samples the values of each.
+	maxSampled, samples = 1024, 16
+	// maxFields bounds the fields of one block that are looked at, since each is compared with all others.
+	maxFields = 128
+)
+
+// Names infers names, and learns from the capture which forms it can't trust. The zero value is ready.
+type Names struct {
+	sampled map[string]int
+	// shared holds the names whose form of value was also read under another name.
+	shared map[string]bool
+}
+
+// Learn looks at the names that were read. A few blocks of each connection are enough.
+func (n *Names) Learn(fields []hpack.Field, isRequest bool) {
+	if n.sampled == nil {
+		n.sampled, n.shared = make(map[string]int), make(map[string]bool)
+	}
+	m := message{fields[:min(len(fields), maxFields)], isRequest}
+	for i := range m.fields {
+		f := &m.fields[i]
+		// An encoder takes a name from the static table if it can, so such a name is never unknown.
+		if f.Origin != nil || f.GuessedName || hpack.IsStatic(f.Name) {
+			continue
+		}
+		count, known := n.sampled[f.Name]
+		if count >= samples || !known && len(n.sampled) >= maxSampled {
+			continue
+		}
+		n.sampled[f.Name]++
+		if name := m.nameByValue(f.Value); name != "" && name != f.Name {
+			n.shared[name] = true
+		}
+	}
+}
 
 // Fill sets the Name of each field that has an Origin, where it can be concluded.
 // whole tells that fields is all of its block.
@@ -24,12 +58,17 @@ func (n *Names) Fill(fields []hpack.Field, isRequest, whole bool) {
 	if !unknown {
 		return
 	}
-	m := message{fields, isRequest}
-	pseudo := m.namePseudo(whole)
-	for i := pseudo; i < len(fields); i++ {
-		if f := &fields[i]; f.Origin != nil && !f.NoValue {
-			conclude(f.Origin, m.nameByValue(f.Value))
+	m := message{fields[:min(len(fields), maxFields)], isRequest}
+	for i := m.namePseudo(whole); i < len(m.fields); i++ {
+		f := &m.fields[i]
+		if f.Origin == nil || f.NoValue {
+			continue
 		}
+		name := m.nameByValue(f.Value)
+		if n.shared[name] || name != f.Origin.Name && m.tooWeak(name, f.Value) {
+			name = ""
+		}
+		conclude(f.Origin, name)
 	}
 	m.apply()
 }
@@ -51,18 +90,14 @@ func conclude(o *hpack.Origin, name string) {
 
 // apply gives each field the name of its entry, unless another field shows that name to be taken.
 func (m message) apply() {
-	const most = 128 // it compares all pairs
-	fields := m.fields[:min(len(m.fields), most)]
+	fields := m.fields
 	for i := range fields {
 		o := fields[i].Origin
 		if o == nil || o.Name == "" || o.Name == "via" {
 			continue
 		}
 		for j := range fields {
-			switch other := &fields[j]; {
-			case other.Origin == nil && other.Name == o.Name:
-				o.Disputed = true
-			case other.Origin != nil && j != i && other.Origin.Name == o.Name:
+			if other := &fields[j]; j != i && (other.Name == o.Name || other.Origin != nil && other.Origin.Name == o.Name) {
 				o.Disputed = true
 			}
 		}

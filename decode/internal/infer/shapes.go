@@ -87,6 +87,28 @@ func (m message) nameByNumber(number int) string {
 	}
 }
 
+var (
+	service = regexp.MustCompile(`/n[a-z0-9]+-[a-z0-9-]+/v\d`)
+	traceID = regexp.MustCompile(`^[0-9a-f]{8}(-?[0-9a-f]{4}){2}((-?[0-9a-f]{4}){2}[0-9a-f]{8})?$`)
+)
+
+// tooWeak reports whether a value of a common form, such as a number, lacks the context to be given a name.
+func (m message) tooWeak(name, value string) bool {
+	isNumber := name == sbi+"message-priority" || name == sbi+"max-rsp-time"
+	if !isNumber && name != sbi+"target-apiroot" {
+		return false
+	}
+	path := m.value(":path")
+	isSBI, inMesh := path == "" || service.MatchString(path), false
+	for i := range m.fields {
+		f := &m.fields[i]
+		isSBI = isSBI || strings.HasPrefix(f.Name, sbi) || f.Origin != nil && strings.HasPrefix(f.Origin.Name, sbi)
+		// A service mesh adds counts and time-outs of its own, and IDs that give it away.
+		inMesh = inMesh || strings.HasPrefix(f.Name, "x-envoy-") || isNumber && traceID.MatchString(f.Value) && !strings.HasPrefix(f.Name, sbi)
+	}
+	return !isSBI || isNumber && (inMesh || value == "0" || value == "1")
+}
+
 // nameByService knows the NF type and the service that a request's own path asks for.
 func (m message) nameByService(value string) string {
 	path := m.value(":path")

@@ -7,6 +7,7 @@ import (
 )
 
 // Random is the random of a ClientHello, which names a connection in a key log.
+// Older logs name it by its session ID, which is then padded with zeros.
 type Random [32]byte
 
 // Label tells what a secret protects.
@@ -78,6 +79,10 @@ func (s *Store) Add(text []byte) (bad int) {
 func (s *Store) addLine(words [][]byte) bool {
 	if len(words) < 3 || len(words) > 3 && words[3][0] != '#' {
 		return false
+	}
+	if id, ok := bytes.CutPrefix(words[1], []byte("Session-ID:")); ok { // the form that OpenSSL prints
+		id = append(bytes.Clone(id), bytes.Repeat([]byte("0"), max(2*len(Random{})-len(id), 0))...)
+		words = [][]byte{[]byte("CLIENT_RANDOM"), id, bytes.TrimPrefix(words[2], []byte("Master-Key:"))}
 	}
 	label, used := labelNames[string(bytes.ToUpper(words[0]))]
 	id, idErr := hex.AppendDecode(nil, words[1])

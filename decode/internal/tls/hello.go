@@ -33,6 +33,7 @@ type hello struct {
 	exchangedKeys              bool // so the session was not resumed
 	client                     flow.Side
 	clientRandom, serverRandom keylog.Random
+	sessionID                  keylog.Random // the server's
 	serverName                 string
 	offered, granted           []sessionName
 }
@@ -81,6 +82,7 @@ func (h *hello) readMessage(side flow.Side, kind byte, body cryptobyte.String) {
 	switch {
 	case kind == serverHello:
 		h.hasServer, h.version12, h.serverRandom, h.granted = true, true, random, addSession(h.granted, session)
+		copy(h.sessionID[:], session)
 		if body.Skip(3) && body.ReadUint16LengthPrefixed(&extensions) {
 			h.readExtensions(extensions)
 		}

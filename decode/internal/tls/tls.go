@@ -195,6 +195,9 @@ func (c *Conn) findKeys(side flow.Side) bool {
 
 func (c *Conn) keys12(master string, isClient bool) (keys []*key) {
 	h := &c.hello
+	if master == "" && h.sessionID != (keylog.Random{}) {
+		master = c.shared.Find(h.sessionID)[keylog.Master]
+	}
 	for _, name := range h.offered {
 		if master == "" && !h.exchangedKeys {
 			master = c.shared.masters[name]
