@@ -24,6 +24,9 @@ type coder struct {
 	strings table[string, string]
 	bodies  table[xxh3.Uint128, []byte]
 	nodes   table[analyze.Node, *analyze.Node]
+	// The encoder finds most strings and nodes here, without hashing them whole.
+	recentStrings [512]recent[string]
+	recentNodes   [64]recent[*analyze.Node]
 	// Times and frames are coded as differences from the one before.
 	seconds, nanos, frame int64
 }
@@ -32,6 +35,20 @@ type coder struct {
 type table[K comparable, V any] struct {
 	index  map[K]uint64
 	values []V
+}
+
+type recent[K comparable] struct {
+	key K
+	ref uint64
+}
+
+// slot spreads texts by their length and a few of their bytes.
+func slot(text string) int {
+	n := len(text)
+	if n == 0 {
+		return 0
+	}
+	return n*131 + int(text[n-1])*31 + int(text[n/2])*7 + int(text[n*3/4])*3 + int(text[0])
 }
 
 func newEncoder() *coder {
@@ -44,6 +61,8 @@ func (c *coder) reset() {
 	clear(c.strings.index)
 	clear(c.bodies.index)
 	clear(c.nodes.index)
+	clear(c.recentStrings[:])
+	clear(c.recentNodes[:])
 	c.buf, c.seconds, c.nanos, c.frame = c.buf[:0], 0, 0, 0
 }
 
@@ -141,35 +160,48 @@ const (
 	refFirst
 )
 
-// shared codes a reference to *p. It reports whether the value is new: then the
-// caller codes it, and when decoding appends it to t.values.
-func shared[K comparable, V any](c *coder, t *table[K, V], p *V, key K, zero bool) bool {
-	if c.decoding {
-		ref := c.uvarint(0)
-		if ref >= refFirst+uint64(len(t.values)) {
-			c.fail()
-		} else if ref >= refFirst {
-			*p = t.values[ref-refFirst]
-		}
-		return ref == refNew
+// read decodes a reference into *p. It reports whether the value is new: then
+// the caller decodes it, and appends it to t.values.
+func (t *table[K, V]) read(c *coder, p *V) (isNew bool) {
+	ref := c.uvarint(0)
+	if ref >= refFirst+uint64(len(t.values)) {
+		c.fail()
+	} else if ref >= refFirst {
+		*p = t.values[ref-refFirst]
 	}
-	ref := uint64(refZero)
-	if !zero {
-		if ref = t.index[key]; ref == 0 {
-			ref, t.index[key] = refNew, refFirst+uint64(len(t.index))
-		}
+	return ref == refNew
+}
+
+// write encodes a reference to a value that is not zero. It returns the reference for
+// the next time, and whether the value is new: then the caller encodes it.
+func (t *table[K, V]) write(c *coder, key K) (ref uint64, isNew bool) {
+	if ref = t.index[key]; ref != 0 {
+		return c.uvarint(ref), false
 	}
-	return c.uvarint(ref) == refNew
+	ref = refFirst + uint64(len(t.index))
+	t.index[key] = ref
+	c.uvarint(refNew)
+	return ref, true
 }
 
 func (c *coder) string(p *string) {
-	switch {
-	case !shared(c, &c.strings, p, *p, *p == ""):
-	case c.decoding:
-		*p = string(c.raw(nil))
-		c.strings.values = append(c.strings.values, *p)
+	if c.decoding {
+		if c.strings.read(c, p) {
+			*p = string(c.raw(nil))
+			c.strings.values = append(c.strings.values, *p)
+		}
+		return
+	}
+	switch cached := &c.recentStrings[slot(*p)%len(c.recentStrings)]; *p {
+	case "":
+		c.buf = append(c.buf, refZero)
+	case cached.key:
+		c.buf = binary.AppendUvarint(c.buf, cached.ref)
 	default:
-		c.buf = append(binary.AppendUvarint(c.buf, uint64(len(*p))), *p...)
+		ref, isNew := c.strings.write(c, *p)
+		if *cached = (recent[string]{*p, ref}); isNew {
+			c.buf = append(binary.AppendUvarint(c.buf, uint64(len(*p))), *p...)
+		}
 	}
 }
 
@@ -180,28 +212,42 @@ func (c *coder) texts(texts ...*string) {
 }
 
 func (c *coder) body(p *[]byte) {
-	if !shared(c, &c.bodies, p, xxh3.Hash128(*p), *p == nil) {
-		return
-	}
-	if data := c.raw(*p); c.decoding {
-		*p = bytes.Clone(data)
-		c.bodies.values = append(c.bodies.values, *p)
+	switch {
+	case c.decoding:
+		if c.bodies.read(c, p) {
+			*p = bytes.Clone(c.raw(nil))
+			c.bodies.values = append(c.bodies.values, *p)
+		}
+	case *p == nil:
+		c.uvarint(refZero)
+	default:
+		if _, isNew := c.bodies.write(c, xxh3.Hash128(*p)); isNew {
+			c.raw(*p)
+		}
 	}
 }
 
 func (c *coder) nodeRef(p **analyze.Node) {
-	var key analyze.Node
-	if *p != nil {
-		key = **p
+	switch {
+	case c.decoding:
+		if c.nodes.read(c, p) {
+			*p = new(analyze.Node)
+			c.nodes.values = append(c.nodes.values, *p)
+			c.node(*p)
+		}
+	case *p == nil:
+		c.uvarint(refZero)
+	default:
+		cached := &c.recentNodes[slot((*p).ID)%len(c.recentNodes)]
+		if cached.key == *p {
+			c.uvarint(cached.ref)
+			return
+		}
+		ref, isNew := c.nodes.write(c, **p)
+		if *cached = (recent[*analyze.Node]{*p, ref}); isNew {
+			c.node(*p)
+		}
 	}
-	if !shared(c, &c.nodes, p, key, *p == nil) {
-		return
-	}
-	if c.decoding {
-		*p = new(analyze.Node)
-		c.nodes.values = append(c.nodes.values, *p)
-	}
-	c.node(*p)
 }
 
 // list codes a slice, and keeps nil apart from empty because JSON does.

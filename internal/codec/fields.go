@@ -120,6 +120,7 @@ func (c *coder) evidence(e *analyze.Evidence) {
 
 func (c *coder) defences(d *analyze.Defences) {
 	c.texts(&d.AddsVia, &d.RejectsOwnName, &d.DecrementsHops)
+	list(c, &d.UnguardedRing, (*coder).string)
 }
 
 func (c *coder) loadReport(r *analyze.LoadReport) {

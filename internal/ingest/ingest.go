@@ -58,7 +58,7 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	}
 	defer func() { _ = src.Close() }() // only read from
 	source := store.Source{ID: job.ID, Name: job.name(), Kind: "file", State: "running"}
-	if isStream(job.Paths) {
+	if IsStream(job.Paths) {
 		source.Kind, job.Options.Live = "stream", true
 	}
 	if source.ID == "" {

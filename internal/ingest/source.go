@@ -19,7 +19,7 @@ import (
 // SourceID gives the ID under which captures are stored. It depends on their content
 // alone, not on their names or order. A stream can't be read twice, and gets a new ID each time.
 func SourceID(paths []string) (string, error) {
-	if isStream(paths) {
+	if IsStream(paths) {
 		return fmt.Sprintf("%016x", xxh3.HashString(rand.Text())), nil
 	}
 	var sums []uint64
@@ -41,7 +41,8 @@ func SourceID(paths []string) (string, error) {
 	return fmt.Sprintf("%016x", xxh3.Hash(fmt.Append(nil, slices.Compact(sums)))), nil
 }
 
-func isStream(paths []string) bool {
+// IsStream reports whether one of the paths is standard input or a pipe, which may never end.
+func IsStream(paths []string) bool {
 	return slices.ContainsFunc(paths, func(path string) bool {
 		info, err := os.Stat(path)
 		return path == "-" || (err == nil && !info.IsDir() && !info.Mode().IsRegular())

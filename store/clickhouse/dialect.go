@@ -50,10 +50,10 @@ func (d dialect) Latencies(table string) (from, micros, count string) {
 
 func (d dialect) Incidents(where string, limit int) string {
 	return fmt.Sprintf(`
-		SELECT incident, requests, subscribers, extra, toUnixTimestamp64Nano(last), toUnixTimestamp64Nano(e.1), e.2, e.3, e.4
+		SELECT incident, requests, subscribers, extra, certain, toUnixTimestamp64Nano(last), toUnixTimestamp64Nano(e.1), e.2, e.3, e.4
 		FROM (
 			SELECT incident, count() AS requests, uniqExactIf(subscriber, subscriber != '') AS subscribers, sum(extra_messages) AS extra,
-				max(start) AS last, groupArraySorted(5)((start, trace_id, source, chunk)) AS examples
+				max(confidence = 'certain') AS certain, max(start) AS last, groupArraySorted(5)((start, trace_id, source, chunk)) AS examples
 			FROM %s WHERE %s GROUP BY incident ORDER BY min(severity_rank), requests DESC, incident LIMIT %d
 		) ARRAY JOIN examples AS e`, d.Table("findings"), where, limit)
 }

@@ -21,6 +21,8 @@ var insertSettings = driver.Settings{
 	"insert_distributed_sync": 1,
 	// A replicated table would take the rows of a deleted source for repeats, and drop them when they come again.
 	"insert_deduplicate": 0,
+	// A batch has no repeats within itself, and looking for them costs a sixth of the server's time.
+	"optimize_on_insert": 0,
 	// A thin capture may span more than 100 days.
 	"max_partitions_per_insert_block": 0,
 }

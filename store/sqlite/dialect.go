@@ -71,7 +71,7 @@ func (dialect) Incidents(where string, limit int) string {
 	return fmt.Sprintf(`
 		SELECT i.*, f.start, f.trace_id, f.source, f.chunk
 		FROM (
-			SELECT incident, count(*), count(DISTINCT nullif(subscriber, '')), sum(extra_messages), max(start)
+			SELECT incident, count(*), count(DISTINCT nullif(subscriber, '')), sum(extra_messages), max(confidence = 'certain'), max(start)
 			FROM findings WHERE %[1]s GROUP BY incident ORDER BY min(severity_rank), count(*) DESC, incident LIMIT %[2]d
 		) AS i
 		CROSS JOIN findings AS f ON f.incident = i.incident AND (f.start, f.trace_id, f.source) IN (

@@ -51,8 +51,8 @@ type Dialect interface {
 	// Latencies joins a table of links to its buckets, and names their microseconds and count.
 	Latencies(table string) (from, micros, count string)
 	// Incidents selects, for each of the first five findings of the gravest and largest
-	// incidents: incident, requests, subscribers, extra messages, the last start, and
-	// that finding's start, trace_id, source and chunk. Times are in nanoseconds.
+	// incidents: incident, requests, subscribers, extra messages, whether any is certain,
+	// the last start, and that finding's start, trace_id, source and chunk. Times are in nanoseconds.
 	Incidents(where string, limit int) string
 }
 

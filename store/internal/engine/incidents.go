@@ -19,16 +19,20 @@ func (s *sqlStore) Incidents(ctx context.Context, scope store.Scope) ([]analyze.
 	var (
 		row      analyze.Incident
 		last     int64
+		certain  bool
 		example  place
 		counted  = map[string]analyze.Incident{}
 		examples = map[string][]place{}
 	)
 	q := s.sql()
 	err = q.each(ctx, q.Incidents(q.within("start", p), mostIncidents), func() error {
-		row.Last = at(last)
+		row.Last, row.Confidence = at(last), "likely"
+		if certain {
+			row.Confidence = "certain"
+		}
 		counted[row.ID], examples[row.ID] = row, append(examples[row.ID], example)
 		return nil
-	}, &row.ID, &row.Requests, &row.Subscribers, &row.ExtraMessages, &last, &example.start, &example.id, &example.source, &example.chunk)
+	}, &row.ID, &row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &last, &example.start, &example.id, &example.source, &example.chunk)
 	if err != nil {
 		return nil, err
 	}
@@ -46,9 +50,18 @@ func (s *sqlStore) Incidents(ctx context.Context, scope store.Scope) ([]analyze.
 		}
 	}
 	slices.SortFunc(incidents, func(a, b analyze.Incident) int {
-		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()), cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()), cmp.Compare(loopsFirst(a), loopsFirst(b)),
+			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
 	})
 	return incidents, err
+}
+
+// loopsFirst puts a loop before the errors that it causes, as an analyze.Report does.
+func loopsFirst(in analyze.Incident) int {
+	if in.Kind == "loop" {
+		return 0
+	}
+	return 1
 }
 
 // describe completes an incident's counts with the words of its first example, which may have been removed meanwhile.
@@ -62,7 +75,8 @@ func describe(counts analyze.Incident, first *analyze.Trace, examples []place) (
 		return counts, false
 	}
 	incident := analyze.NewIncident(first, &diagnoses[i])
-	incident.Requests, incident.Subscribers, incident.ExtraMessages, incident.Last = counts.Requests, counts.Subscribers, counts.ExtraMessages, counts.Last
+	incident.Requests, incident.Subscribers, incident.ExtraMessages = counts.Requests, counts.Subscribers, counts.ExtraMessages
+	incident.Confidence, incident.Last = counts.Confidence, counts.Last
 	for _, example := range examples {
 		incident.Examples = addOnce(incident.Examples, example.id)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"sbiscope/store"
 )
@@ -138,5 +139,8 @@ const longestText = 4096
 // clean makes captured text fit for a column, and a query's value fit to be compared with one.
 func clean(text string) string {
 	text = text[:min(len(text), longestText)]
+	if utf8.ValidString(text) && strings.IndexByte(text, 0) < 0 {
+		return text
+	}
 	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD")
 }
