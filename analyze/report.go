@@ -29,9 +29,11 @@ type Summary struct {
 	Packets   int64 `json:"packets"`
 	Exchanges int64 `json:"exchanges"`
 	Traces    int64 `json:"traces"`
-	// Failed counts the traces with a status of 400 or more, and Unanswered those that provably got none.
-	Failed     int64 `json:"failed"`
-	Unanswered int64 `json:"unanswered"`
+	// Failed counts the traces with a status of 400 or more, Unanswered those that
+	// provably got none, and StatusUnknown those whose status the capture lacks.
+	Failed        int64 `json:"failed"`
+	Unanswered    int64 `json:"unanswered"`
+	StatusUnknown int64 `json:"status_unknown"`
 	// Findings counts the traces with a finding, by its kind.
 	Findings map[string]int64 `json:"findings"`
 	First    time.Time        `json:"first_request,omitzero"`

@@ -55,6 +55,8 @@ func (s *totals) count(c *rules.Case) {
 		s.summary.Failed++
 	case root.Aborted():
 		s.summary.Unanswered++
+	case root.Status == 0:
+		s.summary.StatusUnknown++
 	}
 	for i := range c.Findings {
 		if i == 0 || c.Findings[i].Rule != c.Findings[i-1].Rule {

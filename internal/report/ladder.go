@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	marginWidth, noteWidth = 18, 34
+	marginWidth, noteWidth = 18, 28
 	leastLane, mostLane    = 6, 17
 	stepsThatNeedNoFolding = 3
 )

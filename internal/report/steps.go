@@ -65,7 +65,7 @@ func newWalk(t *analyze.Trace) *walk {
 	for i := len(t.Route) - 1; i > 0; i-- {
 		if w.response(lanes[i], lanes[i-1], reaching[i], i <= origin || t.Originator == nil) && i == origin {
 			last := &w.steps[len(w.steps)-1]
-			last.mark, last.colour = strings.TrimSpace(t.Cause+" starts here"), red
+			last.mark, last.colour = "the error starts here", red
 		}
 	}
 	return w

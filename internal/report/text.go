@@ -25,7 +25,7 @@ func Text(w io.Writer, r analyze.Report, quality analyze.Quality, style Style) e
 	verdict, severity := Verdict(r.Summary.Traces, r.Incidents)
 	p.paragraph(plain, "", 0, colourOf(severity), verdict)
 	if r.Summary.Traces > 0 {
-		p.paragraph(plain, "", 0, dim, fmt.Sprintf("%s in %s, %s.", words.Count(r.Summary.Traces, "request"), words.Count(r.Summary.Exchanges, "exchange"), period(r.Summary.First, r.Summary.Last)))
+		p.paragraph(plain, "", 0, dim, scope(r.Summary))
 	}
 	notices := slices.IndexFunc(r.Incidents, func(in analyze.Incident) bool { return in.Severity == analyze.SeverityNotice })
 	if notices < 0 {
@@ -40,6 +40,14 @@ func Text(w io.Writer, r analyze.Report, quality analyze.Quality, style Style) e
 	p.load(r.Nodes)
 	p.quality(quality)
 	return p.writeTo(w)
+}
+
+func scope(s analyze.Summary) string {
+	text := fmt.Sprintf("%s in %s, %s.", words.Count(s.Traces, "request"), words.Count(s.Exchanges, "exchange"), period(s.First, s.Last))
+	if s.StatusUnknown > 0 {
+		text += fmt.Sprintf(" The capture lacks the status of %s.", words.Number(s.StatusUnknown))
+	}
+	return text
 }
 
 func period(first, last time.Time) string {
@@ -111,7 +119,7 @@ func (p *page) block(in *analyze.Incident) {
 	p.field("Impact", impact(in))
 	p.field("Evidence", fmt.Sprintf("%s; --trace %s", frames(in.Frames), in.Examples[0]))
 	p.verbatim("Wireshark", in.Filter)
-	p.field("Check", fmt.Sprintf("%s (TS 29.500 clause %s)", in.Advice, in.Clause))
+	p.field("Advice", fmt.Sprintf("%s (TS 29.500 clause %s)", in.Advice, in.Clause))
 }
 
 func withAddress(n *analyze.Node) string {

@@ -13,7 +13,8 @@ import (
 // Trace writes one trace for people: what was asked, the ladder, and the diagnosis. Under Style.All it adds every message.
 func Trace(w io.Writer, t *analyze.Trace, style Style) error {
 	p := newPage(style)
-	p.paragraph(bold, "Trace", labelWidth, bold, t.ID+"  "+cmp.Or(t.Method, "(method unknown)")+" "+words.Clip(cmp.Or(t.Path, "(path unknown)"), 200))
+	p.paragraph(bold, "Trace", labelWidth, bold, t.ID)
+	p.verbatim("Request", cmp.Or(t.Method, "(method unknown)")+" "+words.Clip(cmp.Or(t.Path, "(path unknown)"), 200))
 	p.field("Start", t.Start.Format("2006-01-02 15:04:05.000000 UTC"))
 	p.field("Result", result(t))
 	p.field("Mode", strings.ReplaceAll(t.Mode, "_", " "))
@@ -39,9 +40,9 @@ func Trace(w io.Writer, t *analyze.Trace, style Style) error {
 	for i := range findings {
 		f := &findings[i]
 		p.blank()
-		p.paragraph(colourOf(f.Severity), heading(f.Severity), labelWidth, plain, title(f.Message, f.Confidence))
+		p.paragraph(colourOf(f.Severity), heading(f.Severity), labelWidth, plain, map[string]string{"likely": "Likely: "}[f.Confidence]+f.Message)
 		if f.Incident != "" {
-			p.field("Check", fmt.Sprintf("%s (TS 29.500 clause %s)", f.Advice, f.Clause))
+			p.field("Advice", fmt.Sprintf("%s (TS 29.500 clause %s)", f.Advice, f.Clause))
 		}
 	}
 	if p.All {

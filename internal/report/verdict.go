@@ -39,7 +39,7 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 	case failed > 0:
 		return fmt.Sprintf("No loop. %s got an error.", of(failed)), analyze.SeverityFailure
 	default:
-		return fmt.Sprintf("No loop and no error in %s.", words.Count(requests, "request")), ""
+		return fmt.Sprintf("No loop and no error seen in %s.", words.Count(requests, "request")), ""
 	}
 }
 

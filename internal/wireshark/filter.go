@@ -22,19 +22,19 @@ type Stream struct {
 // addresses, which keeps it short and holds on both sides of a translation.
 func Filter(streams []Stream) string {
 	var ports []uint16
-	ids := map[uint16][]string{}
+	ids := map[uint16][]uint32{}
 	for _, s := range streams[:min(len(streams), mostStreams)] {
 		port := s.Client.Port()
 		if ids[port] == nil {
 			ports = append(ports, port)
 		}
-		ids[port] = append(ids[port], strconv.FormatUint(uint64(s.ID), 10))
+		ids[port] = append(ids[port], s.ID)
 	}
 	// Connections with the same streams share a term: a loop often opens one for each leg.
 	var sets []string
 	portsOf := map[string][]string{}
 	for _, port := range ports {
-		set := oneOf(ids[port])
+		set := oneOf(ranges(ids[port]))
 		if portsOf[set] == nil {
 			sets = append(sets, set)
 		}
@@ -50,8 +50,25 @@ func Filter(streams []Stream) string {
 	return strings.Join(terms, " || ")
 }
 
+// ranges spells stream IDs, with each run as "first..last". A client numbers its streams in steps of two.
+func ranges(ids []uint32) (texts []string) {
+	for len(ids) > 0 {
+		run := 1
+		for run < len(ids) && ids[run] == ids[run-1]+2 {
+			run++
+		}
+		if run < 3 {
+			run, texts = 1, append(texts, fmt.Sprint(ids[0]))
+		} else {
+			texts = append(texts, fmt.Sprintf("%d..%d", ids[0], ids[run-1]))
+		}
+		ids = ids[run:]
+	}
+	return texts
+}
+
 func oneOf(values []string) string {
-	if len(values) == 1 {
+	if len(values) == 1 && !strings.Contains(values[0], "..") {
 		return "==" + values[0]
 	}
 	return " in {" + strings.Join(values, ",") + "}"

@@ -21,6 +21,10 @@ const (
 	checkInterval = int64(100 * time.Millisecond)
 	solveInterval = int64(500 * time.Millisecond)
 
+	// A large bucket is solved again only when half of it has changed, which keeps the cost linear, or after a long pause.
+	smallBucket  = 2 * MostLegs
+	longestPause = int64(10 * time.Second)
+
 	// MostLegs is how many legs of a trace are kept. Further laps are counted.
 	MostLegs = 1000
 )
@@ -40,7 +44,8 @@ type bucket struct {
 	key    uint64 // 0 for the bucket of a stray
 	legs   []*leg.Leg
 	inline [4]*leg.Leg
-	open   int
+	// open counts the legs that are not over, and changes the legs that began or ended since the last solving.
+	open, changes int
 	// quietAt is when the last grace ends. dirty tells that solving again may hand on a tree.
 	quietAt, checkAt, solveAt int64
 	dirty                     bool
@@ -51,7 +56,9 @@ type Joiner struct {
 	config  Config
 	buckets map[uint64]*bucket
 	// due holds every bucket, in the order of their checkAt.
-	due    queue[*bucket]
+	due queue[*bucket]
+	// strays holds the buckets without a key until their first check.
+	strays queue[*bucket]
 	recent queue[*leg.Leg]
 	solver solver
 	now    int64
@@ -69,10 +76,12 @@ func (j *Joiner) Begin(l *leg.Leg) {
 		b = &bucket{key: l.Key, checkAt: j.now + checkInterval, solveAt: max(j.now, l.Start) + solveInterval}
 		if b.legs = b.inline[:0]; l.Key != 0 {
 			j.buckets[l.Key] = b
+		} else {
+			j.strays.push(b)
 		}
 		j.due.push(b)
 	}
-	b.legs, b.open, b.dirty = append(b.legs, l), b.open+1, true
+	b.legs, b.open, b.changes, b.dirty = append(b.legs, l), b.open+1, b.changes+1, true
 	l.Scratch.Bucket = b
 	j.recent.push(l)
 }
@@ -83,7 +92,7 @@ func (j *Joiner) End(l *leg.Leg) {
 		return
 	}
 	b := bucketOf(l)
-	b.open, b.dirty, b.quietAt = b.open-1, true, max(b.quietAt, quietAt(l))
+	b.open, b.changes, b.dirty, b.quietAt = b.open-1, b.changes+1, true, max(b.quietAt, quietAt(l))
 }
 
 func bucketOf(l *leg.Leg) *bucket {
@@ -106,6 +115,10 @@ func (j *Joiner) Advance(now int64) {
 		j.Flush()
 	}
 	j.now = now
+	// Strays go first: after a pause in the traffic, their neighbours are due at the same moment.
+	for j.strays.len() > 0 && j.strays.front().checkAt <= now {
+		j.adopt(j.strays.pop())
+	}
 	for range j.due.len() {
 		if j.due.front().checkAt > now {
 			break
@@ -128,7 +141,7 @@ func (j *Joiner) Flush() {
 	for j.due.len() > 0 {
 		j.finish(j.due.pop())
 	}
-	j.recent = queue[*leg.Leg]{}
+	j.recent, j.strays = queue[*leg.Leg]{}, queue[*bucket]{}
 }
 
 // check does what is due for a bucket, and reports whether it still holds legs.
@@ -138,8 +151,8 @@ func (j *Joiner) check(b *bucket) bool {
 	case len(b.legs) == 0 || (b.open == 0 && j.now >= b.quietAt):
 		j.finish(b)
 		return false
-	case b.dirty && j.now >= b.solveAt:
-		b.solveAt = j.now + solveInterval
+	case b.dirty && j.now >= b.solveAt && (len(b.legs) <= smallBucket+2*b.changes || j.now >= b.solveAt+longestPause):
+		b.solveAt, b.changes = j.now+solveInterval, 0
 		j.harvest(b)
 	}
 	return true
@@ -207,7 +220,7 @@ func (j *Joiner) tend(root *leg.Leg) (waiting bool) {
 		j.handOn(root)
 		return false
 	}
-	if j.config.Growing != nil && !root.Scratch.Alerted && root.First() != nil {
+	if j.config.Growing != nil && !root.Scratch.Alerted {
 		root.Scratch.Alerted = j.config.Growing(root)
 	}
 	if size > 2*MostLegs {

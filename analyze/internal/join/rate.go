@@ -76,8 +76,13 @@ func abs(n int64) int64 { return max(n, -n) }
 
 func agree(a, b string) bool { return a == b || a == "" || b == "" }
 
+func sumsAgree(a, b *leg.Side) bool { return a.Sum == b.Sum || a.Sum == 0 || b.Sum == 0 }
+
 func sameRequest(c, p *leg.Leg) bool {
 	if !agree(c.Method, p.Method) || !agree(c.UserAgent, p.UserAgent) || !agree(c.Stamp, p.Stamp) {
+		return false
+	}
+	if (c.Key == 0 || p.Key == 0) && (!agree(c.Resource.Resource, p.Resource.Resource) || !sumsAgree(&c.Request, &p.Request)) {
 		return false
 	}
 	// Paths without a service share a bucket by their last segment. Only a relay that is told the target swaps a prefix.
@@ -102,7 +107,8 @@ func firmJoin(c, p *leg.Leg) leg.Join {
 		if name == "" && added[0].NamesOneRelay() && (len(p.Request.Via) > 0 || fromItsAddress || sbi.Host(p.Authority) == added[0].Name) {
 			name = added[0].Name
 		}
-		if name == added[0].Name && (c.Conn != p.Conn || len(added) > 1 || c.Conn.Src == relay.Host) {
+		toItself := c.Conn.Src == relay.Host || (len(p.Request.Via) > 0 && p.Request.Via[len(p.Request.Via)-1] == added[0] && added[0].NamesOneRelay())
+		if name == added[0].Name && (c.Conn != p.Conn || len(added) > 1 || toItself) {
 			return leg.ByVia
 		}
 	}
@@ -137,9 +143,9 @@ func (s *solver) joinOf(c, p *leg.Leg) leg.Join {
 	}
 }
 
-// ranOutInside reports whether c is a later pass of p, as one tapped link of a ring shows it.
+// ranOutInside reports whether c is a later pass of p, as taps on only a part of a ring show it.
 func ranOutInside(c, p *leg.Leg) bool {
-	return c.Hops >= 0 && c.Hops < p.Hops && c.Dst() == p.Dst() && c.Done <= p.Done && p.Start <= c.Start &&
+	return c.Hops >= 0 && c.Hops < p.Hops && c.Done <= p.Done && p.Start <= c.Start &&
 		c.Cause() == sbi.CauseHops && p.Cause() == sbi.CauseHops && c.Server == p.Server
 }
 
@@ -207,7 +213,7 @@ func (s *solver) doubtOfBranch(c, p *leg.Leg) int {
 	if s.skew && !c.Succeeded() && last.Succeeded() { // here legs come by length, not by time
 		earlier, later = c, last
 	}
-	ended := s.skew || (earlier.Done-jitter <= later.Start && later.Start <= p.Done)
+	ended := s.skew || (earlier.Done-jitter <= later.Start && earlier.Done <= later.Done && later.Start <= p.Done)
 	switch {
 	case earlier.Status >= 300 && ended && later.Succeeded():
 		return 0
@@ -232,7 +238,7 @@ func doubtOfAnswer(c, p *leg.Leg) int {
 		return 0
 	case c.Status != p.Status:
 		return 2 * doubtOtherAnswer
-	case c.Response.Sum != p.Response.Sum && c.Response.Sum != 0 && p.Response.Sum != 0:
+	case !sumsAgree(&c.Response, &p.Response):
 		return doubtOtherAnswer
 	default:
 		return 0

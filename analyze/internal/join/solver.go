@@ -30,6 +30,7 @@ func (s *solver) solve(legs []*leg.Leg) {
 		unlink(legs)
 		return
 	}
+	placeResponses(legs)
 	sign(legs)
 	slices.SortStableFunc(legs, func(a, b *leg.Leg) int {
 		if a.Scratch.Signature != b.Scratch.Signature {

@@ -1,6 +1,8 @@
 package join
 
 import (
+	"cmp"
+	"slices"
 	"sort"
 
 	"sbiscope/analyze/internal/leg"
@@ -9,48 +11,77 @@ import (
 // A stray is a leg whose path or body the capture lacks, so that it has no key.
 // It moves into the bucket of a neighbour in time that all else about it fits.
 
-// strayReach is how many recent legs are tried on either side of a stray.
-const strayReach = 128
+const (
+	// strayReach is how many recent legs are tried on either side of a stray.
+	strayReach = 128
+	// mostStrays bounds a bucket of strays that still looks for neighbours, which it does for the legs at its two ends.
+	mostStrays, endsTried = 128, 3
+)
 
-// adopt moves the legs of a stray's bucket into the bucket that fits them best, if one does.
+// adopt moves the legs of a stray's bucket into the bucket that fits them best, and on until they meet a leg with a key.
 func (j *Joiner) adopt(b *bucket) {
-	if b.key != 0 || !b.dirty || len(b.legs) > fewLegs {
-		return
+	for b.key == 0 && b.dirty && len(b.legs) <= mostStrays {
+		neighbour := j.bestNeighbour(b)
+		if neighbour == nil {
+			return
+		}
+		into := bucketOf(neighbour)
+		for _, l := range b.legs {
+			l.Scratch.Bucket = into
+		}
+		into.legs, into.open, into.dirty, into.quietAt = append(into.legs, b.legs...), into.open+b.open, true, max(into.quietAt, b.quietAt)
+		b.legs, b.open, b = nil, 0, into
 	}
+}
+
+func (j *Joiner) bestNeighbour(b *bucket) *leg.Leg {
 	var best match
-	var stray *leg.Leg
 	recent := j.recent.items()
-	for _, s := range b.legs {
-		if s.First() == nil {
+	for i, s := range b.legs {
+		if i >= endsTried && i < len(b.legs)-endsTried {
 			continue
 		}
-		middle := sort.Search(len(recent), func(i int) bool { return recent[i].Start >= s.Start })
+		middle := sort.Search(len(recent), func(i int) bool { return recent[i].First().Time >= s.First().Time })
 		for _, n := range recent[max(0, middle-strayReach):min(len(recent), middle+strayReach)] {
 			if m := rateNeighbour(s, n); m.join != leg.Root && (best.join == leg.Root || m.beats(best)) {
-				best, stray = m, s
+				best = m
 			}
 		}
 	}
-	if stray == nil {
+	return best.parent
+}
+
+// placeResponses gives each leg whose request was lost a start that fits its
+// place among the others: responses come back in the reverse order of their requests.
+func placeResponses(legs []*leg.Leg) {
+	lost := func(l *leg.Leg) bool { return l.Request.Message == nil }
+	if !slices.ContainsFunc(legs, lost) {
 		return
 	}
-	neighbour := best.parent
-	if stray.Request.Message == nil { // its start is unknown, so put it next to the neighbour's
-		if stray.Start = neighbour.Start + 1; stray.Done > neighbour.Done || neighbour.Conn.Src == stray.Dst().Host {
-			stray.Start = neighbour.Start - 1
+	slices.SortStableFunc(legs, func(a, b *leg.Leg) int { return cmp.Compare(b.Done, a.Done) })
+	for from := 0; from < len(legs); from++ {
+		to := from
+		for to < len(legs) && lost(legs[to]) {
+			to++
+		}
+		if to == from {
+			continue
+		}
+		start := legs[to-1].Done - int64(to-from)
+		if outer := legs[max(from-1, 0)]; from > 0 && outer.Answered() && outer.Start < start {
+			start = outer.Start + 1
+		} else if to < len(legs) {
+			start = min(start, legs[to].Start-int64(to-from))
+		}
+		for ; from < to; from, start = from+1, start+1 {
+			legs[from].Start = start
 		}
 	}
-	into := bucketOf(neighbour)
-	for _, l := range b.legs {
-		l.Scratch.Bucket = into
-	}
-	into.legs, into.open, into.dirty, into.quietAt = append(into.legs, b.legs...), into.open+b.open, true, max(into.quietAt, b.quietAt)
-	b.legs, b.open = nil, 0
 }
 
 // rateNeighbour tells whether n may be the leg before or after the stray s. Each thing that they share lowers the doubt.
 func rateNeighbour(s, n *leg.Leg) match {
-	if n.Final || n.Conn == s.Conn || n.Scratch.Bucket == s.Scratch.Bucket || n.First() == nil {
+	if n.Final || n.Conn == s.Conn || n.Scratch.Bucket == s.Scratch.Bucket {
 		return match{}
 	}
 	shared, fits := compare(s, n)

@@ -110,7 +110,7 @@ func forwarded(c *leg.Leg, roams bool) {
 		relay.Claim(nodes.FromVia, added[0], frame)
 	}
 	// A SEPP routes by Target-apiRoot too, but only an SCP does discovery.
-	if (p.Target != nil && !roams) || (p.Request.Has&leg.HasDiscovery != 0 && c.Request.Whole && c.Request.Has&leg.HasDiscovery == 0) {
+	if (p.Routed() && !roams) || (p.Request.Has&leg.HasDiscovery != 0 && c.Request.Whole && c.Request.Has&leg.HasDiscovery == 0) {
 		relay.Claim(nodes.FromBehaviour, sbi.Identity{Type: sbi.SCP}, frame)
 	}
 	if direct {
@@ -180,11 +180,13 @@ func (x *Learner) answered(l *leg.Leg) {
 	if server := x.Reader.Product(l.Server); server.Type != "" && l.Response.Complete && madeIt(l, child, server) {
 		dst.Claim(nodes.FromServer, server, frame)
 	}
+	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a producer in trouble.
+	ailing := l.Status >= 500 && child == nil && l.Parent != nil && l.Parent.Routed() && l.Request.Whole && !l.Routed()
+	if nfType := sbi.ServiceType(l.Resource.Service); nfType != "" && (ailing || isProducer(l)) && !l.IsCallback() {
+		dst.Claim(nodes.FromService, sbi.Identity{Type: nfType}, frame)
+	}
 	if !isProducer(l) {
 		return
-	}
-	if nfType := sbi.ServiceType(l.Resource.Service); nfType != "" && !l.IsCallback() {
-		dst.Claim(nodes.FromService, sbi.Identity{Type: nfType}, frame)
 	}
 	for at := l; at != nil && at.Status == l.Status; at = at.Parent {
 		if at.Response.Has&leg.HasProducerID != 0 {

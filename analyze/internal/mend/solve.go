@@ -113,8 +113,9 @@ func (p *puzzle) align(isOutput bool) {
 		}
 		between := p.other.Headers[from:to]
 		wanted := slices.DeleteFunc(slices.Clone(between), func(f decode.Field) bool { return !p.missing(f) || f.Name[0] == ':' })
-		// A relay puts what it adds at the end.
-		if indexOf(between, "") < 0 && (len(wanted) == len(blanks) || (isLast && isOutput && len(wanted) < len(blanks))) {
+		// A relay puts what it adds at the end, but may replace a field in its place.
+		replaces := slices.ContainsFunc(between, func(f decode.Field) bool { return !p.habits.keeps(f.Name) && !p.self.holds(f.Name) })
+		if indexOf(between, "") < 0 && (len(wanted) == len(blanks) || (isLast && isOutput && !replaces && len(wanted) < len(blanks))) {
 			for j, f := range wanted {
 				p.conclude(blanks[j], f)
 			}
@@ -136,7 +137,7 @@ func (p *puzzle) eliminate() {
 		}
 		place, places := 0, 0
 		for i := range p.self.Headers {
-			if e := p.entries[i]; p.blank(i) && (!e.narrowed || slices.Contains(e.options, pair{f.Name, f.Value})) {
+			if e := p.entries[i]; p.blank(i) && (!e.narrowed || slices.Contains(e.options, optionOf(f))) {
 				place, places = i, places+1
 			}
 		}
@@ -146,11 +147,19 @@ func (p *puzzle) eliminate() {
 	}
 }
 
+// optionOf leaves out the value of Date, which a relay may write by its own clock.
+func optionOf(f decode.Field) pair {
+	if f.Name == "date" {
+		return pair{name: f.Name}
+	}
+	return pair{f.Name, f.Value}
+}
+
 // narrow drops the options of an entry that the whole other side rules out.
 func (p *puzzle) narrow(e *entry) {
 	var options []pair
 	for _, f := range p.other.Headers {
-		if option := (pair{f.Name, f.Value}); p.missing(f) && (!e.narrowed || slices.Contains(e.options, option)) {
+		if option := optionOf(f); p.missing(f) && (!e.narrowed || slices.Contains(e.options, option)) {
 			options = append(options, option)
 		}
 	}

@@ -31,7 +31,7 @@ func (r *Route) findOrigin(l *leg.Leg) {
 		r.addBeyond(l, server)
 	default:
 		// A relay that adds no Via and overwrites Server hides whether the error is its own.
-		r.OriginLikely = server.Name == "" && !sbi.Causes[l.Cause()].ByRelay && (l.Dst().IsRelay() || l.AddressesRelay())
+		r.OriginLikely = server.Name == "" && !sbi.Causes[l.Cause()].ByRelay && !l.Scratch.Looped && (l.Dst().IsRelay() || l.AddressesRelay())
 	}
 }
 

@@ -70,7 +70,8 @@ func (r *Route) judge(first, again int) (Ring, bool) {
 	}
 	for i := first + 1; i <= again; i++ {
 		if l := r.Hops[i].Leg; l != nil && l.Join == leg.ByTiming && a.Leg != nil && b.Leg != nil {
-			ring.Likely = ring.Likely || ring.Visits < certainVisits
+			// Between two visits from a shared address there may be a relay that no tap saw.
+			ring.Likely = ring.Likely || ring.Visits < certainVisits || (again == first+1 && l.Conn.Src.Shared())
 		}
 	}
 	return ring, true

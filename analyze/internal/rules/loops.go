@@ -50,7 +50,11 @@ func (c *Case) reportRing(r *route.Route, ring route.Ring) {
 	} else {
 		f.Advice = fmt.Sprintf("Check the next hop that %s has%s, then those of the ring's other relays.", closer, c.destination())
 	}
-	if laps := ring.Visits - 1 + r.Dropped/len(cycle); laps > 1 {
+	laps := ring.Visits - 1
+	if r.Dropped > 0 {
+		laps = (len(r.Hops) - 1 - ring.First + r.Dropped) / len(cycle)
+	}
+	if laps > 1 {
 		f.Message += fmt.Sprintf(" It went round %s times.", words.Number(laps))
 	}
 	f.Message += " " + c.ending(r)
