@@ -15,7 +15,6 @@ import (
 	"github.com/gin-gonic/gin"
 	"github.com/zeebo/xxh3"
 
-	"sbiscope/analyze"
 	"sbiscope/internal/view"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -105,7 +104,7 @@ func (s *Server) tracesPage(ctx context.Context, r request, frame view.Frame) (v
 		return nil, r.err
 	}
 	page, err := s.store.Traces(ctx, q)
-	return view.Traces{Links: frame.Links, Page: page, Kinds: analyze.FindingKinds()}, err
+	return view.Traces{Links: frame.Links, Page: page, Kinds: findingKinds()}, err
 }
 
 func (s *Server) tracePage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {

@@ -155,6 +155,9 @@ func (p *params) scope() store.Scope {
 	return scope
 }
 
+// findingKinds adds the kind of an error response that no finding explains.
+func findingKinds() []string { return append(analyze.FindingKinds(), string(analyze.SeverityFailure)) }
+
 // filters reads all that selects traces.
 func (p *params) filters() store.Query {
 	q := store.Query{
@@ -162,7 +165,7 @@ func (p *params) filters() store.Query {
 		Cause: p.text("cause"), Node: p.text("node"), Originator: p.text("originator"),
 		Service: p.text("service"), Subscriber: p.text("subscriber"), Text: p.text("q"),
 	}
-	if kinds := analyze.FindingKinds(); q.Finding != "" && !slices.Contains(kinds, q.Finding) {
+	if kinds := findingKinds(); q.Finding != "" && !slices.Contains(kinds, q.Finding) {
 		p.fail("finding", "%q is none of %s", q.Finding, strings.Join(kinds, ", "))
 	}
 	return q

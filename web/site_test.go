@@ -8,7 +8,6 @@ import (
 	"mime/multipart"
 	"net/http"
 	"net/http/httptest"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,7 +16,6 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/ingest"
-	"sbiscope/internal/traffic"
 	"sbiscope/store"
 )
 
@@ -176,32 +174,4 @@ func (s *site) traces(query store.Query) []*analyze.Trace {
 	page, err := s.store.Traces(s.t.Context(), query)
 	check(s.t, err)
 	return page.Traces
-}
-
-// markup would run, or at least add an element, if any page took it for HTML.
-const markup = `"'><img/src=x/onerror=document.title=1337><xss></xss>`
-
-// hostileCapture writes a request that loops, with markup in its path, headers, body and cause, and a secret.
-func hostileCapture(t testing.TB) string {
-	t.Helper()
-	const body = `{"note":"</pre><xss></xss>","kausf":"00112233445566778899aabbccddeeff"}`
-	hosts := []string{"192.0.2.1", "192.0.2.11", "192.0.2.12", "192.0.2.11"}
-	wire, start := traffic.New(), time.Date(2026, 3, 1, 10, 0, 0, 0, time.UTC)
-	headers := traffic.Headers(":method", "POST", ":scheme", "http", ":authority", "scp", ":path", "/nudm-sdm/v2/"+markup,
-		"user-agent", "AMF-"+markup, "x-"+markup, markup+"\u202e", "content-type", "application/json", "authorization", "Bearer topsecret")
-	for hop := range 3 {
-		at := start.Add(time.Duration(hop) * 200 * time.Microsecond)
-		conn := wire.Dial(start.Add(-time.Millisecond), netip.AddrPortFrom(netip.MustParseAddr(hosts[hop]), uint16(40000+hop)),
-			netip.AddrPortFrom(netip.MustParseAddr(hosts[hop+1]), 7777))
-		stream := conn.Request(at, headers, []byte(body))
-		conn.Respond(start.Add(time.Duration(6-hop)*200*time.Microsecond), stream,
-			traffic.Headers(":status", "400", "server", "SCP-"+markup, "content-type", "application/problem+json"),
-			[]byte(`{"cause":"<xss></xss>","detail":"<xss></xss>","invalidParams":[{"param":"<xss>"}]}`))
-		headers = append(headers, traffic.Headers("via", "2.0 SCP-<xss>"+hosts[hop+1]+".example")...)
-	}
-	var out bytes.Buffer
-	check(t, traffic.WritePcap(&out, wire.Packets()))
-	path := filepath.Join(t.TempDir(), "hostile.pcap")
-	check(t, os.WriteFile(path, out.Bytes(), 0o600))
-	return path
 }

@@ -11,22 +11,26 @@ import (
 )
 
 // ShortName gives a node's name in at most width characters. The address stands
-// in for a missing name, and for an instance ID that would have to be cut.
+// in for a missing name, and for an instance ID, which says less to people.
 func ShortName(n *analyze.Node, width int) string {
 	name := strings.TrimSuffix(n.Name, ".3gppnetwork.org")
 	host, _, _ := strings.Cut(name, ".")
 	switch plmn := strings.Index(name, ".mnc"); {
 	case name == "":
 		return clipStart(cmp.Or(n.Address, "unseen"), width)
-	case len(name) <= width:
-		return name
 	case sbi.IsUUID(name) && n.Address != "":
 		return clipStart(n.Address, width)
+	case len(name) <= width:
+		return name
 	case sbi.IsUUID(name):
 		return name[:8] + "…"
 	case plmn > 0 && len(host)+len(name)-plmn <= width:
 		// Roaming partners use the same host names and differ in their PLMN.
 		return host + "…" + name[plmn+1:]
+	case plmn > 0 && len(host)+len(".mnc001") <= width:
+		return host + "…" + name[plmn+1:min(plmn+len(".mnc001"), len(name))]
+	case len(host) < width:
+		return host + "…"
 	default:
 		return words.Clip(name, width)
 	}

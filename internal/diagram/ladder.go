@@ -109,7 +109,7 @@ func (l *ladder) x(lane int) percent {
 }
 
 func (l *ladder) heads() {
-	loop, letters := loopOf(l.trace), int(l.laneWidth/6.7)
+	loop, letters := loopOf(l.trace), int(l.laneWidth/7.6)
 	l.open("svg", "class", "ladder heads", "role", "group", "aria-label", "Nodes", "width", l.width, "height", 66)
 	l.text(12.0, 58, "muted", "ms")
 	for lane, n := range l.lanes {
@@ -174,7 +174,22 @@ func (l *ladder) rung(r rung, top float64) {
 	} else {
 		middle := (l.x(from) + l.x(to)) / 2
 		l.text(middle, y-6, "middle halo label", above)
-		l.text(middle, y+14, "middle halo note", below)
+		if r.response && r.originates { // "here" must stand at the node that it means
+			l.beside(from, to > from, y+16, below)
+		} else {
+			l.text(middle, y+14, "middle halo note", below)
+		}
+	}
+	l.close()
+}
+
+// beside writes a note to the right or the left of a lane.
+func (l *ladder) beside(lane int, right bool, y float64, note string) {
+	l.anchor(l.x(lane), y)
+	if right {
+		l.text(9.0, 0, "halo note", note)
+	} else {
+		l.text(-9.0, 0, "end halo note", note)
 	}
 	l.close()
 }

@@ -16,22 +16,29 @@ type vertex struct {
 
 // edge is a link between two nodes, by their index.
 type edge struct {
-	from, to int
-	weight   int64
+	from, to    int
+	weight      int64
+	labelHeight float64
 	// path lists the vertices from left to right, whichever way the link points.
 	path []*vertex
 }
 
+// laneHeight is the room of a link where it has no label.
+const laneHeight = 8.0
+
+// labelPlace gives the middle one of the odd columns in a path over so many.
+func labelPlace(columns int) int { return columns/2 - (1 - columns/2%2) }
+
 // arrange places nodes so that most traffic runs from left to right, and fills
 // in the path of each edge between two different nodes. It returns the drawing's height.
-func arrange(nodes []*vertex, edges []*edge, laneHeight float64) float64 {
+func arrange(nodes []*vertex, edges []*edge) float64 {
 	assignColumns(nodes, edges)
 	var columns [][]*vertex
 	place := func(v *vertex) *vertex {
 		for len(columns) <= v.column {
 			columns = append(columns, nil)
 		}
-		v.y = float64(len(columns[v.column])) * v.height
+		v.y = float64(len(columns[v.column])) * boxHeight
 		columns[v.column] = append(columns[v.column], v)
 		return v
 	}
@@ -51,6 +58,7 @@ func arrange(nodes []*vertex, edges []*edge, laneHeight float64) float64 {
 			e.path = append(e.path, place(&vertex{column: column, height: laneHeight}))
 		}
 		e.path = append(e.path, right)
+		e.path[labelPlace(len(e.path)-1)].height = e.labelHeight
 		for i, v := range e.path[1:] {
 			v.adjacent, e.path[i].adjacent = append(v.adjacent, e.path[i]), append(e.path[i].adjacent, v)
 		}

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	boxWidth, boxHeight = 132.0, 42.0
-	boxSpacing          = 16.0
+	boxWidth, boxHeight = 146.0, 42.0
+	boxSpacing          = 12.0
 	selfLinkHeight      = 52.0
 	labelWidth          = 84.0 // of the level stretch of a link that carries its label
 	topologyMargin      = 20.0
@@ -65,17 +65,21 @@ func (g *graph) arrange() (size point) {
 	}
 	for i, b := range g.bundles {
 		edges[i], g.busiest = &b.edge, max(g.busiest, b.Requests)
+		switch {
+		case !g.labelled(b):
+			b.labelHeight = laneHeight
+		case b.Loops+b.Errors > 0:
+			b.labelHeight = 50
+		default:
+			b.labelHeight = 24
+		}
 		g.boxes[b.from].requests += b.Requests
 		g.boxes[b.to].requests += b.Requests
 		if b.from == b.to {
 			g.boxes[b.from].height += 2 * selfLinkHeight
 		}
 	}
-	lane := 34.0
-	if len(g.bundles) > labelledLinks {
-		lane = 7
-	}
-	size.y = arrange(vertices, edges, lane)
+	size.y = arrange(vertices, edges)
 	// A tall drawing gets wider gaps, or its links would run upright.
 	g.pitch = (boxWidth+labelWidth)/2 + min(max(size.y/14, 22), 220)
 	for _, v := range vertices {
@@ -83,6 +87,8 @@ func (g *graph) arrange() (size point) {
 	}
 	return point{size.x + 2*topologyMargin, size.y + 2*topologyMargin}
 }
+
+func (g *graph) labelled(b *bundle) bool { return len(g.bundles) <= labelledLinks || b.Loops > 0 }
 
 func (g *graph) x(v *vertex) float64 { return boxWidth/2 + g.pitch*float64(v.column) }
 
@@ -136,7 +142,7 @@ func (g *graph) bundle(b *bundle) {
 	g.shape("path", "class", "hit", "d", path)
 	g.shape("path", "class", "line", "d", path, "stroke-width", 1+2.6*math.Sqrt(float64(b.Requests)/float64(max(g.busiest, 1))))
 	g.arrowhead(tip, angle)
-	if len(g.bundles) <= labelledLinks || b.Loops > 0 {
+	if g.labelled(b) {
 		g.text(label.x, label.y-6, "middle halo muted", b.traffic())
 		if b.Loops > 0 {
 			g.text(label.x, label.y+14, "middle halo alert", words.Number(b.Loops)+" looped")
@@ -177,7 +183,7 @@ func (g *graph) route(b *bundle) (path string, label, tip point, angle float64) 
 		path += "L" + at.String()
 	}
 	curveTo(end)
-	carrier := b.path[last/2-(1-last/2%2)] // the middle one of the odd columns
+	carrier := b.path[labelPlace(last)]
 	return path, point{g.x(carrier), carrier.y}, tip, angle
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"html/template"
+	"net/url"
 	"reflect"
 	"strings"
 	"time"
@@ -40,8 +41,8 @@ var funcs = template.FuncMap{
 	"timeline":  diagram.Timeline,
 	"route":     foldRoute,
 	"frames":    frames,
-	"blame":     diagram.Blame,
-	"isFault":   func(in *analyze.Incident) bool { return in.Severity != analyze.SeverityFailure },
+	"length":    length,
+	"splitPath": splitPath,
 }
 
 // sentence gives text a capital and a full stop.
@@ -54,6 +55,30 @@ func sentence(text string) string {
 		text = strings.ToUpper(text[:1]) + text[1:]
 	}
 	return strings.TrimSuffix(text, ".") + "."
+}
+
+// splitPath gives a path and its query, which it unescapes for reading. The message has the exact text.
+func splitPath(target string) [2]string {
+	path, query, _ := strings.Cut(target, "?")
+	if plain, err := url.PathUnescape(query); err == nil {
+		query = plain
+	}
+	return [2]string{words.Clip(words.Printable(path), 200), words.Clip(words.Printable(query), 160)}
+}
+
+// length spells a duration in the largest unit that it fills.
+func length(d time.Duration) string {
+	for _, unit := range []struct {
+		length time.Duration
+		name   string
+	}{{24 * time.Hour, "day"}, {time.Hour, "hour"}, {time.Minute, "minute"}, {time.Second, "second"}} {
+		if d >= unit.length && d%unit.length == 0 {
+			return words.Count(int64(d/unit.length), unit.name)
+		} else if d >= unit.length {
+			return fmt.Sprintf("%.1f %ss", float64(d)/float64(unit.length), unit.name)
+		}
+	}
+	return fmt.Sprint(d.Milliseconds(), " ms")
 }
 
 func frames(numbers []int64) string {
@@ -76,7 +101,7 @@ type stretch struct {
 
 type stop struct {
 	*analyze.Node
-	Marked bool
+	Mark string // what the node did
 }
 
 // Tag gives the shortest text that tells the node from the others of a route.
@@ -92,7 +117,7 @@ func (s stop) Tag() string {
 }
 
 // foldRoute folds a route's laps, and marks the last visit to one node.
-func foldRoute(route []*analyze.Node, marked *analyze.Node) []stretch {
+func foldRoute(route []*analyze.Node, marked *analyze.Node, mark string) []stretch {
 	keys := make([]string, len(route))
 	for i, n := range route {
 		keys[i] = cmp.Or(n.ID, n.String())
@@ -109,7 +134,7 @@ func foldRoute(route []*analyze.Node, marked *analyze.Node) []stretch {
 		stretches = append(stretches, stretch{stops, lap.Times})
 	}
 	if last != nil {
-		last.Marked = true
+		last.Mark = mark
 	}
 	return stretches
 }

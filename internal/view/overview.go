@@ -3,6 +3,8 @@ package view
 import (
 	"html/template"
 	"slices"
+	"strings"
+	"time"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/diagram"
@@ -34,10 +36,18 @@ func (o Overview) Totals() (total store.Point) {
 	return total
 }
 
+// Span tells the timeline's day and the length of one bar, which its axis does not.
+func (o Overview) Span() string {
+	const layout = "2 January 2006"
+	points := o.Timeline.Points
+	days := slices.Compact([]string{points[0].Time.UTC().Format(layout), points[len(points)-1].Time.UTC().Format(layout)})
+	return strings.Join(days, " to ") + " · a bar is " + length(time.Duration(o.Timeline.StepMS)*time.Millisecond)
+}
+
 type verdict struct {
 	Text     string
 	Severity analyze.Severity
-	// Lead is the gravest incident that is a node's fault, if there is one.
+	// Lead is the first incident, if that is an error.
 	Lead *card
 }
 
@@ -48,6 +58,17 @@ func (o Overview) Verdict() (v verdict) {
 		v.Lead = &card{o.Links, &o.Incidents[0]}
 	}
 	return v
+}
+
+// LoopKind gives the kind of finding behind the count of loops, which includes those of redirects.
+func (o Overview) LoopKind() string {
+	has := func(kind string) bool {
+		return slices.ContainsFunc(o.Incidents, func(in analyze.Incident) bool { return in.Kind == kind })
+	}
+	if !has("loop") && has("redirect_loop") {
+		return "redirect_loop"
+	}
+	return "loop"
 }
 
 // Reading reports whether a source in scope is still being read.
@@ -69,6 +90,30 @@ func (c card) Href() string {
 
 // NodeHref gives the page of the node at fault.
 func (c card) NodeHref() string { return c.Links.Node(c.Incident.Node) }
+
+// Role says what the incident's node did. Not every node that an incident names is to blame for it.
+func (c card) Role() string {
+	switch {
+	case c.Severity == analyze.SeverityFailure:
+		return "made the error"
+	case c.Severity == analyze.SeverityNotice:
+		return "concerned"
+	case c.Kind == "hop_exhaustion":
+		return "rejected it"
+	case c.Kind == "unanswered":
+		return "did not answer"
+	default:
+		return diagram.Blame(c.Confidence)
+	}
+}
+
+// RoleLabel is Role as the heading of the node's name.
+func (c card) RoleLabel() string {
+	if role := c.Role(); strings.HasSuffix(role, "fault") || role == "concerned" {
+		return "Node " + role
+	}
+	return "Node that " + c.Role()
+}
 
 // Culprit is the node at fault.
 func (c card) Culprit() *analyze.Node { return c.Incident.Node }

@@ -153,7 +153,7 @@ func (s *stepper) add(t *analyze.Trace) {
 	if t.Status >= 400 {
 		p.Errors = 1
 	}
-	if slices.ContainsFunc(t.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" }) {
+	if slices.ContainsFunc(t.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" || f.Kind == "redirect_loop" }) {
 		p.Loops = 1
 	}
 	s.points[ms>>s.shift] = sum(s.points[ms>>s.shift], p)

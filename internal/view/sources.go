@@ -41,14 +41,6 @@ func (Sources) State(s store.Source) string {
 	}
 }
 
-// Kept says for how long the store keeps traces.
-func (s Sources) Kept() string {
-	if days := int64(s.Retention / (24 * time.Hour)); days > 0 && s.Retention%(24*time.Hour) == 0 {
-		return words.Count(days, "day")
-	}
-	return s.Retention.String()
-}
-
 // Figures lists what a source held and what could not be read. It leaves out the faults that did not occur.
 func (Sources) Figures(q analyze.Quality) []option {
 	figures := []option{

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// legibleBoxes is the most boxes that a topology has before types are grouped.
-	legibleBoxes = 24
-	shownLinks   = 100
+	// A topology with more than crowd nodes is grouped by type.
+	crowd      = 32
+	shownLinks = 100
 )
 
 // Topology is the page that shows who talks to whom.
@@ -34,18 +34,15 @@ func (t Topology) counts() map[string]int {
 	return counts
 }
 
-// grouped lists the types whose nodes share a box: those that the address names, or else the largest, as many as it takes.
-func (t Topology) grouped() (types []string) {
+// grouped lists the types whose nodes share a box: those that the address names, or in a crowd all.
+func (t Topology) grouped() []string {
 	if chosen := t.Param("group"); chosen != "" {
 		return slices.DeleteFunc(strings.Split(chosen, ","), func(s string) bool { return s == "none" })
 	}
-	counts, boxes := t.counts(), len(t.Graph.Nodes)
-	for _, nfType := range slices.SortedFunc(maps.Keys(counts), func(a, b string) int { return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b)) }) {
-		if boxes > legibleBoxes && counts[nfType] > 1 {
-			types, boxes = append(types, nfType), boxes-counts[nfType]+1
-		}
+	if len(t.Graph.Nodes) > crowd {
+		return slices.Sorted(maps.Keys(t.counts()))
 	}
-	return types
+	return nil
 }
 
 type toggle struct {

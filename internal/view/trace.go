@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/decode"
 	"sbiscope/internal/diagram"
 	"sbiscope/internal/report"
 )
@@ -68,8 +69,20 @@ func (t Trace) Waterfall() template.HTML { return diagram.Waterfall(t.Trace, t.o
 // Filter gives the trace's Wireshark filter.
 func (t Trace) Filter() string { return report.Filter(t.Trace) }
 
-// Findings gives the findings, the gravest first.
-func (t Trace) Findings() []analyze.Finding { return gravestFirst(t.Trace.Findings) }
+// Inferred reports whether the client's request has that header by inference only.
+func (t Trace) Inferred(name string) bool {
+	return len(t.Trace.Legs) > 0 && t.Trace.Legs[0].Request != nil && slices.ContainsFunc(t.Trace.Legs[0].Request.Headers, func(f decode.Field) bool {
+		return f.Name == name && f.Marks&decode.Inferred != 0
+	})
+}
+
+// Silence says why a trace has no status.
+func (t Trace) Silence() string {
+	if len(t.Trace.Legs) == 0 || t.Trace.Legs[0].Response != nil {
+		return "status unknown"
+	}
+	return diagram.Outcome(t.Trace.Legs[0].Outcome)
+}
 
 // Relation says what another trace is to this one.
 func (Trace) Relation(relation string) string {
@@ -95,19 +108,29 @@ var relations = map[string]string{
 type finding struct {
 	analyze.Finding
 	Failure *analyze.Failure
-	Href    string
 	// Brief keeps the message out of sight, so that it does not push the ladder off the screen.
 	Brief bool
 }
 
-// Finding gives an entry of the list.
-func (t Trace) Finding(f analyze.Finding) finding {
-	entry := finding{Finding: f, Brief: f.Severity == analyze.SeverityNotice}
-	if f.Severity == analyze.SeverityFailure {
-		entry.Failure, entry.Brief = t.Trace.Failure, f.Incident == ""
+// Findings lists the errors and warnings, the gravest first, and then the failure.
+func (t Trace) Findings() (entries []finding) {
+	for _, f := range gravestFirst(t.Trace.Findings) {
+		if f.Severity != analyze.SeverityNotice {
+			entries = append(entries, finding{Finding: f})
+		}
 	}
-	if f.Incident != "" {
-		entry.Href = "/incidents/" + f.Incident
+	if failure := t.Trace.Failure; failure != nil {
+		entries = append(entries, finding{failure.Finding, failure, failure.Incident == ""})
 	}
-	return entry
+	return entries
+}
+
+// Notices lists the other findings, which stand below the ladder.
+func (t Trace) Notices() (entries []finding) {
+	for _, f := range t.Trace.Findings {
+		if f.Severity == analyze.SeverityNotice {
+			entries = append(entries, finding{Finding: f, Brief: true})
+		}
+	}
+	return entries
 }

@@ -29,7 +29,7 @@ type option struct{ Value, Label string }
 // Statuses gives the choices of the status filter, among them the one in force.
 func (t Traces) Statuses() []option {
 	options := []option{
-		{"", "Any status"}, {"400-599", "Errors (4xx, 5xx)"}, {"2xx", "2xx"}, {"3xx", "3xx"}, {"4xx", "4xx"}, {"5xx", "5xx"}, {"0", "No response"},
+		{"", "Any status"}, {"400-599", "Errors (4xx, 5xx)"}, {"2xx", "2xx"}, {"3xx", "3xx"}, {"4xx", "4xx"}, {"5xx", "5xx"}, {"0", "No status seen"},
 	}
 	if now := t.Param("status"); !slices.ContainsFunc(options, func(o option) bool { return o.Value == now }) {
 		options = append(options, option{now, now})

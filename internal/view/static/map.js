@@ -14,7 +14,7 @@ function fitted(svg) {
 
 function draw() {
   const svg = drawing();
-  if (!svg) return;
+  if (!svg?.clientWidth || !svg.clientHeight) return;
   const whole = fitted(svg), [x, y, scale] = chosen?.[2] > 0 ? chosen : whole;
   const width = svg.clientWidth / scale, height = svg.clientHeight / scale;
   svg.setAttribute("viewBox", [x - width / 2, y - height / 2, width, height].join(" "));
