@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"sbiscope/internal/sbi"
 )
 
@@ -131,7 +133,9 @@ func (e *entry) fill(cells []string, columns []column) error {
 		}
 		e.port = uint16(port)
 	}
-	e.Name, e.Type = row[nameColumn], cmp.Or(sbi.NFType(row[typeColumn]), strings.ToUpper(row[typeColumn]))
+	// Rules go by the type, so a full stop or wide letters must not hide it.
+	nfType := sbi.NFType(strings.TrimRight(norm.NFKC.String(row[typeColumn]), ".,;"))
+	e.Name, e.Type = strings.Join(strings.Fields(row[nameColumn]), " "), cmp.Or(nfType, strings.ToUpper(row[typeColumn]))
 	if sbi.NFType(e.Type) == "" && e.Type != "" && sbi.NFType(e.Name) != "" && e.Name == strings.ToUpper(e.Name) {
 		return fmt.Errorf("the name %q and the type %q look swapped; add a row of column titles", e.Name, row[typeColumn])
 	}
