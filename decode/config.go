@@ -27,6 +27,8 @@ type Config struct {
 	MaxOutOfOrderTotal int
 	// MaxConnections bounds the open TCP connections. The default is 200,000.
 	MaxConnections int
+	// MaxConnectionMemory bounds the HPACK tables and unfinished frames of all connections. The default is 384 MiB.
+	MaxConnectionMemory int
 	// MaxStreams bounds the open streams of all connections. The default is 200,000.
 	MaxStreams int
 	// MaxStreamMemory bounds the headers and bodies of the open streams. The default is 256 MiB.
@@ -42,6 +44,7 @@ func (c Config) withDefaults() Config {
 	orDefault(&c.MaxOutOfOrder, 16<<20)
 	orDefault(&c.MaxOutOfOrderTotal, 128<<20)
 	orDefault(&c.MaxConnections, 200_000)
+	orDefault(&c.MaxConnectionMemory, 384<<20)
 	orDefault(&c.MaxStreams, 200_000)
 	orDefault(&c.MaxStreamMemory, 256<<20)
 	return c

@@ -33,9 +33,10 @@ type Decoder struct {
 	input                 int
 	linkSeen              int64 // the last time that a quiet live link was known to be watched
 
-	table    *tcp.Table
-	streams  streams
-	lastConn uint64
+	table      *tcp.Table
+	streams    streams
+	lastConn   uint64
+	connMemory int // bytes
 
 	keys    keyring
 	tls     tls.Shared
@@ -83,6 +84,9 @@ func (d *Decoder) Add(s *capture.Segment) {
 	d.now = s.Time
 	// The packet goes first: after a silence, it may be what a stream has waited for.
 	d.table.Add(s)
+	for d.connMemory > d.config.MaxConnectionMemory && d.table.DropIdlest() {
+		d.counts.limits[limitConnectionMemory]++
+	}
 	d.enforceStreamLimits()
 	if passed := d.now - d.ticked; passed >= tickInterval || passed < -int64(time.Second) {
 		d.tick()

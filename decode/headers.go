@@ -84,14 +84,41 @@ func (b *block) pseudo() string {
 	return ""
 }
 
-// plainlyTrailers reports whether b starts with a regular field, which headers never do (RFC 9113 8.3).
-func (b *block) plainlyTrailers() bool {
-	return b.end && b.pseudo() == "" && (len(b.fields) == 0 && !b.cut || len(b.fields) > 0 && b.fields[0].Name != "" && b.fields[0].Name[0] != ':')
+// startsMessage reports whether b shows that it is no trailers, which matters where its
+// pseudo-headers are unknown and the block before it may have been missed.
+func (b *block) startsMessage() bool {
+	if !b.end || b.pseudo() != "" {
+		return true
+	}
+	return !b.startsRegular() && b.hasFinalFields()
 }
 
-// mayBeTrailers reports whether b is better taken for trailers, where the headers before it may have been missed.
-func (d *direction) mayBeTrailers(b *block) bool {
-	return b.plainlyTrailers() || b.end && b.pseudo() == "" && (d.usesTrailers || d.strayBody == b.stream)
+// startsRegular reports whether b starts with a regular field, as only trailers do (RFC 9113 8.3).
+func (b *block) startsRegular() bool {
+	if len(b.fields) == 0 {
+		return !b.cut
+	}
+	first := &b.fields[0]
+	return first.Name != "" && first.Name[0] != ':' && !first.GuessedName
+}
+
+// hasFinalFields reports whether b has a field that neither trailers nor a 1xx response carry.
+func (b *block) hasFinalFields() bool {
+	for i := range b.fields {
+		switch f := &b.fields[i]; f.Name {
+		case "date", "location", "content-type", "content-length", "user-agent", "accept":
+			if !f.GuessedName {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// mayBeInformational reports whether b, as the start of a response, could be a 1xx.
+func (b *block) mayBeInformational() bool {
+	hasStatus := len(b.fields) > 0 && b.fields[0].Name == ":status" && !b.fields[0].GuessedValue && !b.fields[0].NoValue
+	return !b.end && !hasStatus && !b.hasFinalFields()
 }
 
 func (d *direction) requestHeaders(st *stream, b *block) {
@@ -100,12 +127,13 @@ func (d *direction) requestHeaders(st *stream, b *block) {
 	case st != nil && st.parts[request].state == receiving:
 		d.usesTrailers = true
 		st.addTrailers(request, b)
-	case b.pseudo() == "" && b.end && (b.stream <= d.lastStream || d.mayBeTrailers(b) && d.lastStream+2 != b.stream || b.plainlyTrailers()):
-		d.usesTrailers = true
+	case !b.startsMessage() && (b.startsRegular() || b.stream <= d.lastStream || d.hasUntracked()):
+		d.noteTrailers(b)
 	case st == nil:
 		d.lastStream = max(d.lastStream, b.stream)
 		st = c.open(b.stream, b.at)
-		st.blind = b.stream <= c.highestUnmatched // its response may have gone by
+		// The block may have waited for a hole to be given up, while its response went by.
+		st.blind = b.stream <= c.highestUnmatched || b.at.Time < d.peer().lastLoss
 		st.addHeaders(request, b)
 	case !st.began && st.Request == nil: // the tap was slower with it than with its response
 		d.lastStream = max(d.lastStream, b.stream)
@@ -115,26 +143,35 @@ func (d *direction) requestHeaders(st *stream, b *block) {
 
 func (d *direction) responseHeaders(st *stream, b *block) {
 	c := d.conn
-	switch {
-	case len(b.fields) > 0 && b.fields[0].Name == ":status" && strings.HasPrefix(b.fields[0].Value, "1") && !b.end:
-		d.usesExtras = true
-	case st == nil && d.mayBeTrailers(b):
-		d.usesTrailers = true
-	case st == nil:
+	if st == nil {
 		c.highestUnmatched = max(c.highestUnmatched, b.stream)
+	}
+	switch {
+	case len(b.fields) > 0 && b.fields[0].Name == ":status" && strings.HasPrefix(b.fields[0].Value, "1") && !b.fields[0].GuessedValue && !b.end:
+		d.usesExtras = true
+	case st == nil && !b.startsMessage():
+		d.noteTrailers(b)
+	case st == nil:
 		c.open(b.stream, b.at).addHeaders(response, b)
 	case st.parts[response].state == complete:
-	case st.parts[response].state == receiving && b.end && b.pseudo() == "":
+	case st.parts[response].state == receiving && b.end && b.pseudo() == "" && !(st.parts[response].provisional && b.startsMessage()):
 		d.usesTrailers = true
 		st.addTrailers(response, b)
 	case st.parts[response].state == receiving: // what came before was a 1xx with an unknown status
 		d.usesExtras = true
 		st.addHeaders(response, b)
-	case b.plainlyTrailers() || st.mayHaveMissedResponse() && d.mayBeTrailers(b):
-		d.usesTrailers = true
+	case !b.startsMessage() && (b.startsRegular() || st.mayHaveMissedResponse()):
+		d.noteTrailers(b)
 		st.missResponse(true, b.at)
 	default:
 		st.addHeaders(response, b)
+	}
+}
+
+// noteTrailers passes over a block that can't be shown to start a message.
+func (d *direction) noteTrailers(b *block) {
+	if b.startsRegular() || d.strayBody == b.stream {
+		d.usesTrailers = true
 	}
 }
 

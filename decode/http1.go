@@ -12,10 +12,11 @@ type http1Conn struct {
 	session *session
 	heads   [2]sniff.Heads
 
-	offer    *Message // the last request, if it asked for the upgrade
-	offerSBI bool
-	client   flow.Side
-	upgraded bool
+	offer     *Message // the last request, if it asked for the upgrade
+	offerSBI  bool
+	offerSize int
+	client    flow.Side
+	upgraded  bool
 }
 
 func (c *http1Conn) feed(side flow.Side, data []byte, at flow.Stamp) {
@@ -57,6 +58,7 @@ func (c *http1Conn) request(side flow.Side, head *sniff.Head, at flow.Stamp) {
 			c.offer.Headers = append(c.offer.Headers, Field{Name: name, Value: value})
 		}
 	}
+	c.offerSize = head.Size() + fieldSize*len(c.offer.Headers)
 	c.offer.BodyLost = head.Get("transfer-encoding") != ""
 }
 
@@ -86,4 +88,12 @@ func (c *http1Conn) keepBody(side flow.Side, data []byte) {
 	if c.offer != nil && side == c.client {
 		appendBody(c.offer, data, c.session.decoder.config.MaxBody)
 	}
+}
+
+func (c *http1Conn) size() int {
+	size := c.heads[0].Size() + c.heads[1].Size()
+	if c.offer != nil {
+		size += c.offerSize + cap(c.offer.Body)
+	}
+	return size
 }

@@ -19,9 +19,10 @@ type http2Conn struct {
 	client           flow.Side
 	hasClient, sure  bool
 	goAway           *goAway // the server's last
-	clientCode       uint32  // of the client's GOAWAY
-	highest          uint32  // the highest stream ID in use
-	highestUnmatched uint32  // the highest stream that was answered without a request in sight
+	goAways          int
+	clientCode       uint32 // of the client's GOAWAY
+	highest          uint32 // the highest stream ID in use
+	highestUnmatched uint32 // the highest stream that was answered without a request in sight
 }
 
 type goAway struct {
@@ -136,9 +137,8 @@ func (d *direction) Confirmed() bool { return d.conn.confirmed }
 
 // Familiar implements frame.Handler.
 func (d *direction) Familiar(stream uint32) bool {
-	const window = 1 << 12
 	c := d.conn
-	return c.confirmed && (c.highest != 0 || !c.late) && stream%2 == 1 && stream+window > c.highest && stream < c.highest+window
+	return c.confirmed && (c.highest != 0 || !c.late) && stream%2 == 1 && frame.Near(stream, c.highest)
 }
 
 // Body implements frame.Handler.
@@ -177,8 +177,10 @@ func (d *direction) GoAway(lastStream, code uint32, at flow.Stamp) {
 		c.clientCode = code
 		return
 	}
-	excludesMore := c.goAway == nil || lastStream < c.goAway.lastStream
-	if c.goAway = (&goAway{lastStream, code}); !excludesMore {
+	// A server sends two at most. After a flood of them, streams end with their connection.
+	const mostHeeded = 4
+	c.goAway = &goAway{lastStream, code}
+	if c.goAways++; c.goAways > mostHeeded {
 		return
 	}
 	for _, st := range c.sortedStreams() {

@@ -1,6 +1,9 @@
 package decode
 
-import "sbiscope/decode/internal/frame"
+import (
+	"sbiscope/decode/internal/frame"
+	"sbiscope/decode/internal/hpack"
+)
 
 const (
 	// minChange is the smallest frame that can add to an HPACK table.
@@ -11,9 +14,10 @@ const (
 
 // losses is what a direction knows about the frames that it may have missed.
 type losses struct {
-	count  uint32 // the holes that had room for a frame
-	blocks int64  // the header blocks that were read
-	hole   hole
+	count    uint32 // the holes that had room for a frame
+	lastLoss int64  // when the last of them was found
+	blocks   int64  // the header blocks that were read
+	hole     hole
 	// untracked is the last time at which a message was going on out of sight, or 0.
 	untracked int64
 	// These tell that the side has sent header blocks other than one for each
@@ -48,13 +52,17 @@ func (d *direction) hasUntracked() bool {
 }
 
 // blind reports whether the side has sent bytes that have not been read.
-func (d *direction) blind() bool { return d.reader.Blind() || d.conn.session.unread(d.side) }
+func (d *direction) blind() bool { return d.stuck() || d.conn.session.tcp.Behind(d.side) }
+
+// stuck is blind for the bytes that TCP has handed on.
+func (d *direction) stuck() bool { return d.reader.Blind() || d.conn.session.unread(d.side) }
 
 // Lost implements frame.Handler.
 func (d *direction) Lost(room int) {
 	if room < frame.HeaderSize {
 		return
 	}
+	d.lastLoss = d.conn.decoder.now
 	if d.count++; room < minChange {
 		return
 	}
@@ -100,7 +108,7 @@ func (d *direction) weighBodies(room int64) {
 // weighResponses asks whether the hole may have held the headers of a response.
 func (d *direction) weighResponses() {
 	client := d.peer()
-	if d.hasUntracked() || client.hasUntracked() || client.hole.open || client.blind() || !d.conn.session.tcp.Seen(client.side) {
+	if d.hasUntracked() || client.hasUntracked() || client.hole.open || client.stuck() || d.conn.session.tcp.Overtaken(client.side) {
 		d.hole.raise(likely)
 		return
 	}
@@ -118,16 +126,22 @@ func (d *direction) weighResponses() {
 
 // judgeHole decides, before the first header block after a hole, whether the table still stands.
 func (d *direction) judgeHole(next *frame.Block) {
+	c := d.conn
+	if c.session.tcp.Renumbered && d.lastStream != 0 && next.Stream > d.lastStream+2 { // a filter has left out requests
+		d.Lost(frame.Unbounded)
+		d.peer().Lost(frame.Unbounded)
+	}
 	h := d.hole
 	if !h.open {
 		return
 	}
 	d.hole = hole{}
+	mayBeTrailers := next.EndStream && !hpack.HasPseudo(next.Bytes)
 	switch {
 	case h.risk == likely:
-	case d.role() == request && (d.lastStream == 0 || next.Stream != d.lastStream+2):
+	case d.role() == request && (d.lastStream == 0 || next.Stream != d.lastStream+2 || mayBeTrailers):
 		h.raise(likely) // a request may have been in the hole
-	case h.unanswered != 0 && (next.Stream != h.unanswered || d.strayBody == next.Stream || next.EndStream && d.usesTrailers):
+	case h.unanswered != 0 && (next.Stream != h.unanswered || d.strayBody == next.Stream || mayBeTrailers && d.usesTrailers):
 		h.raise(likely)
 	}
 	switch h.risk {

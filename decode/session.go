@@ -37,6 +37,7 @@ type session struct {
 
 	hadData, inHole [2]bool
 	holes           int64 // those not yet counted
+	size            int   // as counted in Decoder.connMemory
 }
 
 func (d *Decoder) newSession(c *tcp.Conn) tcp.Receiver { return &session{decoder: d, tcp: c} }
@@ -53,6 +54,27 @@ func (s *session) Data(side flow.Side, data []byte, at flow.Stamp) {
 	} else {
 		s.decrypt(side, data, at)
 	}
+	s.setSize(s.measure())
+}
+
+// measure returns about how many bytes the layers of s keep for tables and unfinished units.
+func (s *session) measure() (size int) {
+	if s.tls != nil {
+		size += s.tls.Size()
+	}
+	if s.http1 != nil {
+		size += s.http1.size()
+	}
+	if s.http2 != nil {
+		first, second := &s.http2.sides[0], &s.http2.sides[1]
+		size += first.reader.Size() + first.hpack.Size() + second.reader.Size() + second.hpack.Size()
+	}
+	return size
+}
+
+func (s *session) setSize(size int) {
+	s.decoder.connMemory += size - s.size
+	s.size = size
 }
 
 // Gap implements tcp.Receiver.
@@ -85,6 +107,7 @@ func (s *session) Close(at flow.Stamp, ended bool) {
 	if s.http2 != nil {
 		s.http2.close(at, ended)
 	}
+	s.setSize(0)
 }
 
 // Plain implements tls.Handler, and also takes the bytes of a connection without TLS.
@@ -151,9 +174,9 @@ func (s *session) lose(side flow.Side, size int, exact bool) {
 	}
 }
 
-// unread reports whether a side has sent bytes that have not reached the HTTP/2 layer.
+// unread reports whether a side has bytes that TCP has handed on and the HTTP/2 layer has not had.
 func (s *session) unread(side flow.Side) bool {
-	return s.tcp.Behind(side) || s.first[side] != nil || s.tls != nil && s.tls.Unread(side)
+	return s.first[side] != nil || s.tls != nil && s.tls.Unread(side)
 }
 
 const unknownProtocol sniff.Protocol = "unidentified TCP"

@@ -57,6 +57,8 @@ type part struct {
 	// suspect tells that DATA may have been lost, after the first safe bytes of the body.
 	suspect bool
 	safe    int
+	// provisional tells that the headers of a response may be those of a 1xx.
+	provisional bool
 }
 
 func (st *stream) message(r role) *Message { return &st.messages[r] }
@@ -92,6 +94,7 @@ func (st *stream) addHeaders(r role, b *block) {
 		st.Request = m
 	}
 	st.parts[r], st.last = part{state: receiving, losses: st.conn.sender(r).count}, b.at
+	st.parts[r].provisional = r == response && b.mayBeInformational()
 	if b.end {
 		st.finishPart(r, true)
 	}
@@ -107,7 +110,9 @@ func (st *stream) addTrailers(r role, b *block) {
 }
 
 func (st *stream) addBody(r role, data []byte, end bool, at flow.Stamp) {
-	st.checkLosses(r)
+	if !st.checkLosses(r) {
+		st.parts[r].provisional = false
+	}
 	st.last = at
 	st.hold(appendBody(st.message(r), data, st.conn.decoder.config.MaxBody))
 	if end {
@@ -143,7 +148,9 @@ func (st *stream) finishPart(r role, sawEnd bool) {
 	if m.BodySize > 0 {
 		st.hold(st.conn.decoder.finishBody(m))
 	}
-	if r == response {
+	if p.provisional {
+		st.decide(Unseen, 0, st.last)
+	} else if r == response {
 		st.Response = m
 		st.decide(Answered, 0, st.last)
 	}

@@ -19,6 +19,7 @@ const (
 	limitOutOfOrder
 	limitOutOfOrderTotal
 	limitConnections
+	limitConnectionMemory
 	limitStreams
 	limitStreamMemory
 	limitKeyless
@@ -45,17 +46,18 @@ type limitText struct {
 
 func (c Config) limitTexts() [limitCount]limitText {
 	return [...]limitText{
-		limitHeaderBlock:     {"header_block", "header block", "cut at the limit of %s bytes", c.MaxHeaderBlock},
-		limitHPACKTable:      {"hpack_table", "HPACK table", "held to the limit of %s bytes; the oldest entries show as unknown", c.MaxHPACKTable},
-		limitBody:            {"stored_body", "message", "had more content than the limit of %s bytes; the start is kept", c.MaxBody},
-		limitInflatedBody:    {"inflated_body", "message", "had gzip content that inflates past the limit of %s bytes; the start is kept", c.MaxInflatedBody},
-		limitOutOfOrder:      {"out_of_order_bytes", "wait", "for missing packets ended at the limit of %s out-of-order bytes in one connection", c.MaxOutOfOrder},
-		limitOutOfOrderTotal: {"out_of_order_bytes_total", "wait", "for missing packets ended at the limit of %s out-of-order bytes in all", c.MaxOutOfOrderTotal},
-		limitConnections:     {"open_connections", "connection", "dropped at the limit of %s open connections, half-open ones first; filter the capture to the SBI ports", c.MaxConnections},
-		limitStreams:         {"open_streams", "stream", "given up at the limit of %s open streams", c.MaxStreams},
-		limitStreamMemory:    {"stream_memory", "stream", "given up at the limit of %s bytes for the headers and bodies of open streams", c.MaxStreamMemory},
-		limitKeyless:         {"records_without_keys", "TLS connection", "stopped waiting for the key log at the limit of %s waiting bytes", maxKeyless},
-		limitSecrets:         {"tls_secrets", "time", "the older half of the TLS secrets was dropped at the limit of %s connections", maxFollowedSecrets},
+		limitHeaderBlock:      {"header_block", "header block", "cut at the limit of %s bytes", c.MaxHeaderBlock},
+		limitHPACKTable:       {"hpack_table", "HPACK table", "held to the limit of %s bytes; the oldest entries show as unknown", c.MaxHPACKTable},
+		limitBody:             {"stored_body", "message", "had more content than the limit of %s bytes; the start is kept", c.MaxBody},
+		limitInflatedBody:     {"inflated_body", "message", "had gzip content that inflates past the limit of %s bytes; the start is kept", c.MaxInflatedBody},
+		limitOutOfOrder:       {"out_of_order_bytes", "wait", "for missing packets ended at the limit of %s out-of-order bytes in one connection", c.MaxOutOfOrder},
+		limitOutOfOrderTotal:  {"out_of_order_bytes_total", "wait", "for missing packets ended at the limit of %s out-of-order bytes in all", c.MaxOutOfOrderTotal},
+		limitConnections:      {"open_connections", "connection", "dropped at the limit of %s open connections, half-open ones first; filter the capture to the SBI ports", c.MaxConnections},
+		limitConnectionMemory: {"connection_memory", "connection", "dropped at the limit of %s bytes for HPACK tables and unfinished frames", c.MaxConnectionMemory},
+		limitStreams:          {"open_streams", "stream", "given up at the limit of %s open streams", c.MaxStreams},
+		limitStreamMemory:     {"stream_memory", "stream", "given up at the limit of %s bytes for the headers and bodies of open streams", c.MaxStreamMemory},
+		limitKeyless:          {"records_without_keys", "TLS connection", "stopped waiting for the key log at the limit of %s waiting bytes", maxKeyless},
+		limitSecrets:          {"tls_secrets", "time", "the older half of the TLS secrets was dropped at the limit of %s connections", maxFollowedSecrets},
 	}
 }
 

@@ -32,6 +32,9 @@ const (
 	flagPriority   = 0x20
 )
 
+// lastErrorCode is the highest of RFC 9113 7.
+const lastErrorCode = 0x0d
+
 // definedFlags holds the flags of each frame type.
 var definedFlags = [...]uint8{
 	typeData:         flagEndStream | flagPadded,
@@ -115,8 +118,10 @@ func (h header) usual() bool {
 	switch h.kind {
 	case typeData:
 		return h.length > 0 || h.has(flagEndStream)
-	case typeSettings:
-		return h.length <= 6*16
+	case typeHeaders:
+		return h.length > 0 || h.has(flagEndHeaders)
+	case typeSettings, typeGoAway:
+		return h.length <= 255
 	default:
 		return true
 	}

@@ -5,25 +5,14 @@ import (
 	"math"
 
 	"sbiscope/decode/internal/flow"
-	"sbiscope/decode/internal/hpack"
 )
 
 // Unbounded is the room of a loss whose size is not known.
 const Unbounded = math.MaxInt32
 
-// probation is the number of frames after a search that must look usual, not only legal.
-const probation = 3
-
-// Block is one header block, put together from its frames.
-type Block struct {
-	Stream uint32
-	// Promised is the stream that a PUSH_PROMISE announces, or 0.
-	Promised  uint32
-	EndStream bool
-	// Cut tells that Bytes is only the start, at a hole or, with TooLong, at the limit.
-	Cut, TooLong bool
-	Bytes        []byte
-}
+// probation is the number of frames after a search that may still be made of a body's bytes.
+// They must look usual, not only legal, and real frames may hide inside them.
+const probation = 4
 
 // Handler takes what a Reader finds. Slices and pointers are valid only during a call.
 type Handler interface {
@@ -67,7 +56,8 @@ type Reader struct {
 	left    int // bytes of the frame's payload that are still to come
 	padding int
 	at      flow.Stamp
-	unsure  int // frames of probation that are left
+	unsure  int // frames of probation that are left, with the present one
+	doubted int // bytes since the last frame that was surely real
 
 	partial [HeaderSize]byte // a header or a prefix that spans packets
 	have    int
@@ -89,8 +79,11 @@ func (r *Reader) Init(handler Handler, maxBlock int) {
 // Blind reports whether bytes have come or gone missing that may hold a header block not yet handed on.
 func (r *Reader) Blind() bool {
 	s := &r.search
-	return r.inBlock || r.have > 0 || s.broken || s.lost > 0 || len(s.held) > 0
+	return r.inBlock || r.have > 0 || r.unsure > 0 && r.left > 0 || s.broken || s.lost > 0 || len(s.held) > 0
 }
+
+// Size returns about how many bytes r keeps.
+func (r *Reader) Size() int { return cap(r.buffer) + cap(r.search.held) + 32*cap(r.search.pieces) }
 
 // Feed takes the next bytes.
 func (r *Reader) Feed(data []byte, at flow.Stamp) {
@@ -151,7 +144,7 @@ func (r *Reader) readHeader(data []byte) (rest []byte) {
 		r.block = Block{Stream: h.stream, EndStream: h.kind == typeHeaders && h.has(flagEndStream)}
 		r.inBlock, r.vet = true, r.unsure > 0
 	}
-	if r.unsure = max(r.unsure-1, 0); h.prefixSize() > 0 {
+	if h.prefixSize() > 0 {
 		r.state = inPrefix
 	} else {
 		r.startContent()
@@ -169,7 +162,9 @@ func (r *Reader) readPrefix(data []byte) (rest []byte) {
 	case typeRSTStream:
 		r.handler.Reset(r.header.stream, binary.BigEndian.Uint32(prefix), r.at)
 	case typeGoAway:
-		r.handler.GoAway(streamID(prefix), binary.BigEndian.Uint32(prefix[4:]), r.at)
+		if code := binary.BigEndian.Uint32(prefix[4:]); r.unsure == 0 || code <= lastErrorCode {
+			r.handler.GoAway(streamID(prefix), code, r.at)
+		}
 	default:
 		if r.header.has(flagPadded) {
 			r.padding, prefix = int(prefix[0]), prefix[1:]
@@ -211,50 +206,19 @@ func (r *Reader) content(data []byte) {
 func (r *Reader) skip(size int) {
 	if r.left -= size; r.left == 0 {
 		r.state = inHeader
-	}
-}
-
-// fragment takes a part of a header block.
-func (r *Reader) fragment(data []byte, last bool) {
-	switch room := r.maxBlock - len(r.buffer); {
-	case r.block.Cut: // its start has been handed on
-	case len(data) > room:
-		r.buffer = append(r.buffer, data[:room]...)
-		r.block.TooLong = true
-		r.cutBlock()
-	case last && len(r.buffer) == 0:
-		r.emitBlock(data)
-	default:
-		if r.buffer = append(r.buffer, data...); last {
-			r.emitBlock(r.buffer)
+		if r.unsure > 0 {
+			r.endProbationFrame()
 		}
 	}
-	r.inBlock = !last
 }
 
-func (r *Reader) emitBlock(data []byte) {
-	if r.block.Bytes = data; r.vet && !hpack.Plausible(data, r.block.Cut) {
-		r.handler.Lost(Unbounded)
-	} else {
-		r.handler.Headers(&r.block, r.at)
+func (r *Reader) endProbationFrame() {
+	r.unsure--
+	r.doubted = int(min(int64(r.doubted)+int64(HeaderSize+r.header.length), Unbounded))
+	// Of all headers, that of DATA is the one that zeros and small numbers make by chance.
+	if r.header.kind == typeData || r.header.length > 8 && !r.header.carriesHeaders() {
+		r.handler.Lost(r.doubted)
 	}
-	r.block.Bytes, r.buffer = nil, r.buffer[:0]
-	if cap(r.buffer) > 4096 {
-		r.buffer = nil
-	}
-}
-
-// cutBlock hands on the start of the header block that is being read, if there is one.
-func (r *Reader) cutBlock() {
-	if !r.inBlock || r.block.Cut {
-		return
-	}
-	r.block.Cut = true
-	if r.header.kind == typePushPromise && r.block.Promised == 0 {
-		r.handler.Lost(Unbounded)
-		return
-	}
-	r.emitBlock(r.buffer)
 }
 
 // derail starts a search after bytes that are no frame.
@@ -265,7 +229,10 @@ func (r *Reader) derail() {
 }
 
 func (r *Reader) startSearch(lost int) {
-	r.state, r.have, r.inBlock = searching, 0, false
+	if r.unsure > 0 {
+		lost = Unbounded
+	}
+	r.state, r.have, r.inBlock, r.left = searching, 0, false, 0
 	r.search = search{lost: lost, broken: true}
 }
 

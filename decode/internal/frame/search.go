@@ -2,6 +2,7 @@ package frame
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"sbiscope/decode/internal/flow"
@@ -12,6 +13,8 @@ const (
 	// enough is the number of signs that make a boundary. A plausible header is one
 	// sign, which random bytes give about once in ten million tries.
 	enough = 3
+	// Chance rarely makes a plausible header block of shortBlock bytes, and all but never one of longBlock.
+	shortBlock, longBlock = 3, 16
 	// maxChain is how many frames in a row are looked at.
 	maxChain = 6
 	// maxCandidates and maxHeld bound what waits for more bytes to be judged.
@@ -116,49 +119,75 @@ func (r *Reader) try(start int) bool {
 	return v == accepted
 }
 
-// judge follows the frames that would begin at start, and counts the signs that they are real.
+// judge tells whether start is a boundary, by the signs that the frames from there on are real.
 func (r *Reader) judge(start int) verdict {
 	data := r.search.held[start:]
 	if data[0] != 0 {
 		return judgePreface(data)
 	}
-	signs, familiar := 0, false
-	for frames := 0; len(data) >= HeaderSize && frames < maxChain; frames++ {
-		h := parseHeader(data)
-		if !h.usual() || data[5] >= 0x80 {
-			if signs > enough && h.legal() {
-				break // an extension frame behind good ones
-			}
-			return rejected
-		}
-		signs++
-		familiar = familiar || h.stream == 0 || r.handler.Familiar(h.stream)
-		if data = data[HeaderSize:]; h.length > len(data) {
-			break
-		}
-		if h.kind == typeHeaders && h.has(flagEndHeaders) {
-			if !wellFormed(h, data[:h.length]) {
-				return rejected
-			}
-			signs++
-		}
-		if data = data[h.length:]; len(data) == 0 {
-			signs++ // it ends with a packet
-		}
+	c, ok := r.follow(data)
+	if !ok {
+		return rejected
 	}
-	if familiar {
-		signs++
-	}
-	if r.search.startsPacket(start) {
-		signs++
-	} else if !r.handler.Confirmed() {
-		signs-- // binary protocols are full of zeros
-	}
-	if signs >= enough {
+	atPacket := r.search.startsPacket(start)
+	signs := c.frames + c.blocks + count(c.endsPacket) + count(c.familiar) + count(atPacket)
+	// Binary protocols are full of zeros and small numbers, so only headers or whole packets prove HTTP/2.
+	proves := c.blocks > 0 && (atPacket || signs > enough) || atPacket && c.endsPacket
+	if signs >= enough && (proves || r.handler.Confirmed()) {
 		return accepted
+	}
+	if c.seen == maxChain {
+		return rejected
 	}
 	return undecided
 }
+
+func count(sign bool) int {
+	if sign {
+		return 1
+	}
+	return 0
+}
+
+// chain describes the frames that would follow a boundary.
+type chain struct {
+	seen       int // frame headers
+	frames     int // those whose stream fits the others
+	blocks     int // whole header blocks; a long one counts twice
+	familiar   bool
+	endsPacket bool
+}
+
+// follow reads a chain from the start of data. It fails where a frame is not what senders write.
+func (r *Reader) follow(data []byte) (c chain, ok bool) {
+	var first uint32
+	for ; len(data) >= HeaderSize && c.seen < maxChain; c.seen++ {
+		h := parseHeader(data)
+		if !h.usual() || data[5] >= 0x80 {
+			return c, h.legal() && (c.frames >= enough || c.blocks > 1) // an extension frame behind good ones
+		}
+		first = cmp.Or(first, h.stream)
+		c.frames += count(h.stream == 0 || h.stream%2 == 1 && Near(h.stream, first))
+		c.familiar = c.familiar || h.stream == 0 || r.handler.Familiar(h.stream)
+		if data = data[HeaderSize:]; h.length > len(data) {
+			break
+		}
+		if h.kind == typeHeaders {
+			if !wellFormed(h, data[:h.length]) {
+				return c, false
+			}
+			if h.has(flagEndHeaders) {
+				c.blocks += count(h.length >= shortBlock || h.length > 0 && data[0] > 0x80) + count(h.length >= longBlock)
+			}
+		}
+		data = data[h.length:]
+		c.endsPacket = len(data) == 0
+	}
+	return c, true
+}
+
+// Near reports whether two stream IDs could be in use at one time.
+func Near(a, b uint32) bool { return max(a, b)-min(a, b) < 1<<12 }
 
 func judgePreface(data []byte) verdict {
 	size := min(len(data), len(Preface))
@@ -177,7 +206,7 @@ func wellFormed(h header, payload []byte) bool {
 	if h.has(flagPadded) {
 		end -= int(payload[0])
 	}
-	return h.prefixSize() < end && hpack.Plausible(payload[h.prefixSize():end], false)
+	return h.prefixSize() < end && hpack.Plausible(payload[h.prefixSize():end], !h.has(flagEndHeaders))
 }
 
 func (s *search) startsPacket(offset int) bool {
@@ -191,7 +220,7 @@ func (s *search) drop(size int) {
 		return
 	}
 	s.lose(size)
-	s.held = s.held[:copy(s.held, s.held[size:])]
+	s.held = bytes.Clone(s.held[size:]) // so that the room of a large packet is given back
 	s.scanned -= size
 	for i := range s.candidates {
 		s.candidates[i] -= size
@@ -210,7 +239,7 @@ func (s *search) drop(size int) {
 func (r *Reader) resume(start int) {
 	s := r.search
 	s.lose(start)
-	r.search, r.state, r.unsure = search{}, inHeader, probation
+	r.search, r.state, r.unsure, r.doubted = search{}, inHeader, probation, max(s.lost, 1)
 
 	preface := bytes.HasPrefix(s.held[start:], []byte(Preface))
 	first := parseHeader(s.held[start:])

@@ -8,7 +8,7 @@ const (
 	// maxPast bounds the entries that are kept from before a loss.
 	maxPast = 512
 	// maxAlignFields bounds the fields of one block that are weighed.
-	maxAlignFields = 64
+	maxAlignFields = 32
 	// A shift is used while it has minScore, and leads all others by minLead.
 	minScore, minLead = 2, 2
 	// The scores of a field under a shift.
@@ -25,6 +25,8 @@ const (
 // and later blocks can overturn it.
 type alignment struct {
 	past     []Field // the table before the loss, newest first
+	size     int     // of past
+	weighed  int     // entries
 	complete bool    // the encoder had no entry beyond past
 	scores   [maxShift + 1]int32
 	shift    int
@@ -67,7 +69,7 @@ func newAlignment(t *table, earlier *alignment) *alignment {
 			a.complete = size > t.capacity
 			break
 		}
-		a.past = append(a.past, entry)
+		a.past, a.size = append(a.past, entry), size
 	}
 	return a
 }
@@ -106,8 +108,9 @@ func (a *alignment) fill(fields []Field) {
 	changed := false
 	for i := range weighed {
 		// An entry counts once, or one chance fit would add up.
-		if o := weighed[i].Origin; o != nil && !o.weighed {
+		if o := weighed[i].Origin; o != nil && !o.weighed && a.weighed < maxPast {
 			o.weighed, changed = true, true
+			a.weighed++
 			for shift := range min(-o.number, len(a.scores)) {
 				a.scores[shift] += a.score(weighed, i, shift)
 			}

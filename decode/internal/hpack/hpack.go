@@ -28,9 +28,10 @@ type Field struct {
 type Origin struct {
 	// ID is not 0, and unique within one Decoder.
 	ID uint32
-	// Name and Disputed are for the caller, to note what it has concluded.
+	// Name, Disputed and Values are for the caller, to note what it has concluded from how many values.
 	Name     string
 	Disputed bool
+	Values   int
 
 	number  int  // in the table
 	weighed bool // by the alignment
@@ -70,6 +71,19 @@ func NewDecoder(strings *Strings, limits Limits, fromStart bool) *Decoder {
 	return d
 }
 
+// Size returns about how many bytes d keeps. A nil Decoder keeps none.
+func (d *Decoder) Size() int {
+	const fieldSize, originSize = 48, 80
+	if d == nil {
+		return 0
+	}
+	size := d.table.size + (fieldSize-entryOverhead)*len(d.table.ring) + originSize*len(d.table.origins)
+	if d.alignment != nil {
+		size += d.alignment.size
+	}
+	return size
+}
+
 // Forget tells that a header block was lost, so that every index may have moved.
 func (d *Decoder) Forget() { d.forget(0) }
 
@@ -84,7 +98,7 @@ func (d *Decoder) forget(headStart int32) {
 	switch {
 	case earlier != nil && earlier.shift == noShift && d.table.inserted < fewEntries:
 		// The past before the earlier loss has more of the entries that are in use.
-		d.alignment = &alignment{past: earlier.past, complete: earlier.complete, shift: noShift}
+		d.alignment = &alignment{past: earlier.past, size: earlier.size, complete: earlier.complete, shift: noShift}
 	case earlier != nil || d.table.kept > 0:
 		d.alignment = newAlignment(&d.table, earlier)
 		d.alignment.scores[0] = headStart
@@ -173,9 +187,8 @@ func (d *Decoder) lookUp(f *Field, age int, before uint32) {
 
 func (d *Decoder) readString(block []byte) (text string, rest []byte, ok bool) {
 	wire, huffman, rest, ok := readLiteral(block)
-	if !huffman {
-		return d.strings.fromPlain(wire), rest, ok
+	if ok {
+		text, ok = d.strings.read(wire, huffman)
 	}
-	text, ok = d.strings.fromHuffman(wire)
 	return text, rest, ok
 }

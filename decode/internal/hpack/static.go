@@ -2,7 +2,10 @@ package hpack
 
 import xhpack "golang.org/x/net/http2/hpack"
 
-const staticEntries = 61
+const (
+	staticEntries = 61
+	lastPseudo    = 14 // the pseudo-headers come first
+)
 
 // static is the table of RFC 7541 appendix A, from index 1.
 var static = func() (table [staticEntries + 1]Field) {

@@ -1,47 +1,35 @@
 package hpack
 
-import (
-	"bytes"
-
-	"github.com/zeebo/xxh3"
-	xhpack "golang.org/x/net/http2/hpack"
-)
+import "github.com/zeebo/xxh3"
 
 // maxShared is the longest string worth remembering. An access token is shorter.
 const maxShared = 2048
 
-// Strings turns string literals into Go strings. Most come again and again, so it
-// remembers the recent ones by their bytes on the wire, which saves both the
-// Huffman decoding and the allocation. Decoders on one goroutine may share it.
+// Strings turns string literals into Go strings. Most come again and again, also
+// on a request's next leg, so it remembers the recent ones and saves their allocation.
+// Decoders on one goroutine may share it.
 type Strings struct {
-	plain   [1 << 12]string
-	coded   [1 << 12]struct{ wire, text string }
-	scratch bytes.Buffer
+	recent [1 << 11]struct {
+		hash uint64
+		text string
+	}
+	scratch []byte
 }
 
-func (s *Strings) fromPlain(wire []byte) string {
+func (s *Strings) read(wire []byte, huffman bool) (text string, ok bool) {
+	if huffman {
+		if s.scratch, ok = decodeHuffman(s.scratch, wire); !ok {
+			return "", false
+		}
+		wire = s.scratch
+	}
 	if len(wire) > maxShared {
-		return string(wire)
+		return string(wire), true
 	}
-	slot := &s.plain[xxh3.Hash(wire)%uint64(len(s.plain))]
-	if *slot != string(wire) {
-		*slot = string(wire)
+	hash := xxh3.Hash(wire)
+	slot := &s.recent[hash%uint64(len(s.recent))]
+	if slot.hash != hash || slot.text != string(wire) {
+		slot.hash, slot.text = hash, string(wire)
 	}
-	return *slot
-}
-
-func (s *Strings) fromHuffman(wire []byte) (text string, ok bool) {
-	slot := &s.coded[xxh3.Hash(wire)%uint64(len(s.coded))]
-	if slot.wire == string(wire) {
-		return slot.text, true
-	}
-	s.scratch.Reset()
-	size, err := xhpack.HuffmanDecode(&s.scratch, wire)
-	if err != nil || len(wire) > maxShared {
-		return s.scratch.String(), err == nil
-	}
-	s.scratch.Write(wire)
-	both := s.scratch.String() // one allocation
-	slot.text, slot.wire = both[:size], both[size:]
 	return slot.text, true
 }

@@ -1,10 +1,6 @@
 package hpack
 
-import (
-	"strings"
-
-	xhpack "golang.org/x/net/http2/hpack"
-)
+import "slices"
 
 // maxIndex is beyond the table of any real encoder.
 const maxIndex = 1 << 20
@@ -64,7 +60,6 @@ func classify(first byte) (form representation, prefixBits uint) {
 // Plausible reports whether block is what an encoder would write, whatever the
 // table holds. With cut, it is only the start of a block.
 func Plausible(block []byte, cut bool) bool {
-	const lastPseudo = 14 // of the static table
 	regular := false
 	for len(block) > 0 {
 		form, bits := classify(block[0])
@@ -93,13 +88,32 @@ func Plausible(block []byte, cut bool) bool {
 	return true
 }
 
-func isText(wire []byte, huffman bool) bool {
-	text := string(wire)
-	if huffman {
-		var err error
-		if text, err = xhpack.HuffmanDecodeToString(wire); err != nil {
-			return false
+// HasPseudo reports whether block plainly has a pseudo-header, whatever the table holds.
+func HasPseudo(block []byte) bool {
+	for ok := true; ok && len(block) > 0; {
+		form, bits := classify(block[0])
+		var index int
+		if index, block = readInt(block, bits); form == sizeUpdate {
+			continue
+		}
+		if index <= staticEntries {
+			name, huffman, _, _ := readLiteral(block)
+			if index == 0 && huffman {
+				name, _ = decodeHuffman(nil, name)
+			}
+			return index > 0 && index <= lastPseudo || index == 0 && len(name) > 0 && name[0] == ':'
+		}
+		if form != indexed {
+			_, _, block, ok = readLiteral(block)
 		}
 	}
-	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\t' })
+	return false
+}
+
+func isText(wire []byte, huffman bool) bool {
+	text, ok := wire, true
+	if huffman {
+		text, ok = decodeHuffman(nil, wire)
+	}
+	return ok && !slices.ContainsFunc(text, func(b byte) bool { return b < ' ' && b != '\t' })
 }

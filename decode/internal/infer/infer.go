@@ -64,6 +64,10 @@ func (n *Names) Fill(fields []hpack.Field, isRequest, whole bool) {
 		if f.Origin == nil || f.NoValue {
 			continue
 		}
+		// Once an entry has shown many values, a sample of them keeps it in check.
+		if f.Origin.Values++; f.Origin.Disputed || f.Origin.Values > 4*samples && f.Origin.Values%samples != 0 {
+			continue
+		}
 		name := m.nameByValue(f.Value)
 		if n.shared[name] || name != f.Origin.Name && m.tooWeak(name, f.Value) {
 			name = ""

@@ -24,6 +24,9 @@ type Head struct {
 	lines          string
 }
 
+// Size returns about how long the head is.
+func (h *Head) Size() int { return len(h.Target) + len(h.lines) }
+
 // IsSBI reports whether h is a request to a 5G service.
 func (h *Head) IsSBI() bool { return sbiPath.MatchString(h.Target) }
 
@@ -51,6 +54,9 @@ type Heads struct {
 	held   []byte // the last line, or the head so far
 	inHead bool
 }
+
+// Size returns how many bytes s keeps.
+func (s *Heads) Size() int { return cap(s.held) }
 
 // Next returns the first head that ends in data, and the bytes after it. It returns nil when data is used up.
 func (s *Heads) Next(data []byte) (head *Head, rest []byte) {

@@ -19,6 +19,8 @@ type Conn struct {
 	// Opened tells that the handshake was captured. Only then is Client set.
 	Opened bool
 	Client flow.Side
+	// Renumbered tells that a tool has made up the sequence numbers, as for exported PDUs, so they show no holes.
+	Renumbered bool
 
 	table    *Table
 	receiver Receiver
@@ -40,6 +42,7 @@ type half struct {
 	next  uint32 // the first byte not yet handed on
 	sent  uint32 // the end of what the side is known to have sent
 	acked uint32 // the end of what its peer has acknowledged
+	heard uint32 // the end of what its peer had acknowledged in the last bytes handed on
 	at    flow.Stamp
 
 	seen     bool // the capture has a packet of this side
@@ -63,6 +66,13 @@ func (c *Conn) Seen(side flow.Side) bool { return c.halves[side].seen }
 func (c *Conn) Behind(side flow.Side) bool {
 	h := &c.halves[side]
 	return after(h.sent, h.next+1) // a FIN takes one number
+}
+
+// Overtaken reports whether the bytes of a side's peer that were handed on last
+// may answer bytes of the side that were not.
+func (c *Conn) Overtaken(side flow.Side) bool {
+	h := &c.halves[side]
+	return !h.seen || after(h.heard, h.next+1)
 }
 
 // LastSeen returns the time of the latest packet.
@@ -156,7 +166,7 @@ func (h *half) anchor(seq uint32) {
 
 func (h *half) place(seq uint32) {
 	if !h.placed || !h.anchored && distance(seq, h.next) > farAway {
-		h.next, h.sent, h.acked, h.placed = seq, seq, seq, true
+		h.next, h.sent, h.acked, h.heard, h.placed = seq, seq, seq, seq, true
 	}
 }
 
@@ -214,6 +224,9 @@ func (c *Conn) deliver(side flow.Side, seg *segment) {
 		h.at = seg.at
 	}
 	h.next, h.anchored = seg.seq+uint32(size), true
+	if seg.hasAck {
+		c.halves[side.Peer()].heard = seg.ack
+	}
 	if old < len(seg.data) {
 		c.receive().Data(side, seg.data[old:], h.at)
 	}

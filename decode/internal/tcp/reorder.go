@@ -76,7 +76,9 @@ func (c *Conn) charge(size int) {
 // early reports whether seg acknowledges bytes that have not been handed on.
 func (c *Conn) early(side flow.Side, seg *segment) bool {
 	peer := &c.halves[side.Peer()]
-	return seg.hasAck && peer.seen && !peer.finished && after(seg.ack, peer.next)
+	// At the start, a direction that is not there yet may only be late.
+	expected := peer.seen || seg.at.Time-c.began < grace
+	return seg.hasAck && expected && !peer.finished && after(seg.ack, peer.next)
 }
 
 // settling reports whether seg is among the first of a connection that began

@@ -147,6 +147,7 @@ func (t *Table) admit(s *capture.Segment) (*Conn, flow.Side) {
 	default:
 		t.makeRoom()
 		c, side = &Conn{table: t, Ends: [2]netip.AddrPort{s.Src, s.Dst}, began: s.Time, input: s.Input}, 0
+		c.Renumbered = s.Seq == s.Ack && s.Flags&capture.SYN == 0
 		t.bare.Push(&c.age, c, t.now)
 		t.twins.add(c, s)
 		t.open++
@@ -172,7 +173,16 @@ func (t *Table) makeRoom() {
 		t.remove(c)
 		return
 	}
-	t.remove(t.active.First())
+	t.DropIdlest()
+}
+
+// DropIdlest gives up the connection with content that has been quiet longest. It reports whether there was one.
+func (t *Table) DropIdlest() bool {
+	c := t.active.First()
+	if c != nil {
+		t.remove(c)
+	}
+	return c != nil
 }
 
 func (t *Table) remove(c *Conn) {

@@ -1,6 +1,9 @@
 package tls
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 // The record layer of RFC 8446 5.1.
 const (
@@ -57,8 +60,9 @@ func (r *records) next(data []byte) (record, rest []byte) {
 			r.partial = r.partial[:copy(r.partial, r.partial[1:])]
 			continue
 		}
+		r.partial = slices.Grow(r.partial, size-len(r.partial))
 		if data = r.fill(data, size); len(r.partial) == size {
-			record, r.partial = r.partial, r.partial[:0]
+			record, r.partial = r.partial, nil
 			return record, data
 		}
 	}
@@ -87,5 +91,5 @@ func (r *records) gap(size int) {
 	}
 	r.lose(len(r.partial))
 	r.lose(size)
-	r.partial, r.searching, r.skip = r.partial[:0], size > r.skip, max(r.skip-size, 0)
+	r.partial, r.searching, r.skip = nil, size > r.skip, max(r.skip-size, 0)
 }

@@ -110,6 +110,16 @@ func (c *Conn) Unread(side flow.Side) bool {
 	return d.unread > 0 || d.records.lost > 0 || len(d.records.partial) > 0 || len(c.held) > 0
 }
 
+// Size returns about how many bytes c keeps, apart from those in Shared.Held.
+func (c *Conn) Size() (size int) {
+	const keySize = 1 << 10
+	for i := range c.sides {
+		d := &c.sides[i]
+		size += cap(d.records.partial) + cap(d.messages.partial) + keySize*len(d.keys)
+	}
+	return size
+}
+
 // Feed takes the next bytes of a side.
 func (c *Conn) Feed(side flow.Side, data []byte, at flow.Stamp) {
 	d := &c.sides[side]
