@@ -36,7 +36,7 @@ func noRetry(value string, c hops) hops {
 }
 
 func failedReselection(info ...string) hops {
-	c := reselection(0)
+	c := reselection()
 	c[:2].fail(503, "NF_CONGESTION")
 	c[0].response = append(c[0].response, info...)
 	return c
@@ -90,7 +90,7 @@ var findingCases = []struct {
 			noRetry("false", healthy().fail(503, "NF_CONGESTION")).and(chain(50, amf, scp1, scp2, udm1)),
 			noRetry("true", healthy().fail(503, "NF_CONGESTION")).and(chain(60_000, amf, scp1, scp2, udm1)),
 		}},
-	{"no_retry_ignored", "11", "sent the request on to", reselection(0).on(2, func(h *hop) { h.response.set("3gpp-sbi-response-info", "no-retry=true") }), []hops{reselection(0)}},
+	{"no_retry_ignored", "11", "sent the request on to", reselection().on(2, func(h *hop) { h.response.set("3gpp-sbi-response-info", "no-retry=true") }), []hops{reselection()}},
 	{"error_rewritten", "21", "got 404 USER_NOT_FOUND", roaming().fail(404, "USER_NOT_FOUND")[2:].and(roaming()[:2].fail(500, "SYSTEM_FAILURE")),
 		[]hops{roaming().fail(404, "USER_NOT_FOUND"), roaming().fail(404, "USER_NOT_FOUND")[1:].and(roaming()[:1].fail(500, "SYSTEM_FAILURE"))}},
 	{"unanswered", "101", "INTERNAL_ERROR", healthy().each(func(h *hop) { h.reset = true }), []hops{healthy().each(func(h *hop) { h.status = 0 })}},
@@ -121,7 +121,7 @@ var findingCases = []struct {
 	{"error_without_server", "101", "no Server header", healthy().fail(404, "X").without("server"), []hops{healthy().fail(404, "X"), healthy()}},
 	{"relay_without_via", "11", "did not add itself", healthy().fail(404, "X").on(0, func(h *hop) { h.response = h.response[:4] }),
 		[]hops{healthy().fail(404, "X"), chain(0, amf, scp1).fail(504, "TARGET_NF_NOT_REACHABLE")}},
-	{"retransmission_unreported", "11", "and then", failedReselection(), []hops{failedReselection("3gpp-sbi-response-info", "request-retransmitted=true"), reselection(0)}},
+	{"retransmission_unreported", "11", "and then", failedReselection(), []hops{failedReselection("3gpp-sbi-response-info", "request-retransmitted=true"), reselection()}},
 	{"callback_header_dropped", "11", "Nudm_SDM_Notification", callback()[:1].and(callback()[1:].without("3gpp-sbi-callback")),
 		[]hops{callback().on(2, func(h *hop) { h.request.drop("3gpp-sbi-callback") })}},
 	{"originating_network_missing", "21", "SEPP sepp2.example.net", roaming().without("3gpp-sbi-originating-network-id"),
@@ -162,7 +162,7 @@ func TestEachFindingIsRaisedAndItsNearMissesAreNot(t *testing.T) {
 
 func TestConformingTrafficRaisesNothing(t *testing.T) {
 	for name, c := range map[string]hops{
-		"chain": healthy(), "roaming": roaming(), "reselection": reselection(0), "callback": callback(),
+		"chain": healthy(), "roaming": roaming(), "reselection": reselection(), "callback": callback(),
 		"error": roaming().fail(404, "USER_NOT_FOUND"), "redirect": redirect(0, scp1, scp2).and(chain(10, amf, scp2, udm1)),
 		"token": withToken("nudm-sdm", `"UDM"`, time.Hour), "no Via": healthy().without("via", hopsHeader),
 	} {

@@ -3,12 +3,16 @@ package analyze_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
+	"sbiscope/capture"
 	"sbiscope/internal/pipeline"
 )
 
@@ -32,7 +36,7 @@ func TestRoutesAndOriginators(t *testing.T) {
 		{"relays send from other addresses", "1 11 12 101", "", chain(0, amf, from("198.51.100.7", scp1), from("198.51.100.8", scp2), udm1).without(bare...)},
 		{"swapped prefix and query order", "1 11 12 101", "", healthy().without(bare...).with(":path", "/a/b"+amData+"?x=1&y=%7B&ck=7").
 			on(2, func(h *hop) { h.request.set(":path", "/site7"+amData+"?y={&x=1") })},
-		{"reselection", "1 11 102", "", reselection(0)},
+		{"reselection", "1 11 102", "", reselection()},
 		{"a producer's error", "1 11 12 101", "101", healthy().fail(404, "X")},
 		{"every hop overwrites Server", "1 11 12 101", "101", healthy().fail(404, "X").without("via").each(overwritten)},
 		{"a relay gives up on a silent producer", "1 11 12 101", "12", healthy()[:2].fail(504, "TARGET_NF_NOT_REACHABLE").and(healthy()[2:].each(func(h *hop) { h.status = 0 }))},
@@ -225,6 +229,41 @@ func BenchmarkScaling(b *testing.B) {
 				}
 				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(all)), "ns/exchange")
 			})
+		}
+	}
+}
+
+func TestOneFilePerLinkWithClocksApart(t *testing.T) {
+	local := func(n node) node { return from("127.0.0.1", n) }
+	var burst hops
+	for i := range 50 {
+		burst = burst.and(chain(float64(i)/7, amf, scp1, scp2, udm1))
+	}
+	for name, all := range map[string]hops{
+		"a loop":        chain(0, amf, scp1, scp2, scp3, scp1, scp2, scp3).fail(504, "X"),
+		"a shared host": chain(0, amf, local(scp1), local(scp2), udm1).fail(404, "X"),
+		"a burst":       burst,
+		"a second try":  chain(-100, amf, scp1, udm1).with(":path", "/a").and(chain(-50, amf, scp1, udm2).with(":path", "/b"), reselection()),
+	} {
+		all = all.without("via", hopsHeader)
+		want := all.analyse(t).routes()
+		for seed := range uint64(10) {
+			dice, folder, links := rand.New(rand.NewPCG(seed, 3)), t.TempDir(), map[[2]node]hops{}
+			for _, h := range all {
+				links[[2]node{h.from, h.to}] = append(links[[2]node{h.from, h.to}], h)
+			}
+			for _, h := range all {
+				packets, skew := links[[2]node{h.from, h.to}].packets(), time.Duration(dice.IntN(10_000)-5000)*time.Microsecond
+				for i := range packets {
+					packets[i].Time = packets[i].Time.Add(skew)
+				}
+				if err := os.WriteFile(filepath.Join(folder, h.from.ip+"-"+h.to.ip), pcapOf(t, packets), 0o600); err != nil {
+					t.Fatal(err)
+				}
+			}
+			if diff := cmp.Diff(want, analysePaths(t, []string{folder}, capture.Config{}, pipeline.Options{}).routes()); diff != "" {
+				t.Fatalf("%s, seed %d: %s", name, seed, diff)
+			}
 		}
 	}
 }

@@ -200,7 +200,12 @@ func pcapOf(t testing.TB, packets []traffic.Packet) []byte {
 
 func analyse(t testing.TB, file []byte, options pipeline.Options) outcome {
 	t.Helper()
-	src, err := capture.Open([]string{"-"}, capture.Config{Stdin: bytes.NewReader(file)})
+	return analysePaths(t, []string{"-"}, capture.Config{Stdin: bytes.NewReader(file)}, options)
+}
+
+func analysePaths(t testing.TB, paths []string, config capture.Config, options pipeline.Options) outcome {
+	t.Helper()
+	src, err := capture.Open(paths, config)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -304,7 +309,7 @@ func redirect(start float64, by, to node) hops {
 }
 
 // reselection has scp1 get a 503 from udm1, and then ask udm2.
-func reselection(start float64) hops {
-	second := chain(start, amf, scp1, udm2).wait(2)
-	return second.and(chain(start, amf, scp1, udm1).fail(503, "NF_CONGESTION")[1:])
+func reselection() hops {
+	second := chain(0, amf, scp1, udm2).wait(2)
+	return second.and(chain(0, amf, scp1, udm1).fail(503, "NF_CONGESTION")[1:])
 }

@@ -33,7 +33,7 @@ func TestATraceSaysWhatWasAsked(t *testing.T) {
 
 func TestTimeInEachNodeAddsUpToTheTrace(t *testing.T) {
 	var got []string
-	for _, l := range reselection(0).analyse(t).only(t).Legs {
+	for _, l := range reselection().analyse(t).only(t).Legs {
 		got = append(got, fmt.Sprintf("%s at %d: +%.1f, %.1f of %.1f ms, %d", spell(l.To), l.RouteIndex, l.OffsetMS, l.NodeMS, l.DurationMS, l.Status))
 	}
 	want := []string{"11 at 1: +0.0, 1.8 of 2.6 ms, 200", "101 at -1: +0.1, 0.4 of 0.4 ms, 503", "102 at 2: +2.1, 0.4 of 0.4 ms, 200"}

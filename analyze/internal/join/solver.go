@@ -15,6 +15,7 @@ const fewLegs = 24
 // solver gives each leg of a bucket its parent. Firm links are made first, so
 // that a guess never takes a parent that evidence gives to another leg.
 type solver struct {
+	clocks clocks
 	// round tells apart the passes, for what they note on connections.
 	round uint64
 	// weak allows links by timing. skew allows for clocks that disagree. wary forbids rings that are not firm.
@@ -30,6 +31,7 @@ func (s *solver) solve(legs []*leg.Leg) {
 		unlink(legs)
 		return
 	}
+	s.clocks.correct(legs)
 	placeResponses(legs)
 	sign(legs)
 	slices.SortStableFunc(legs, func(a, b *leg.Leg) int {

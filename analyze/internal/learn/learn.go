@@ -2,6 +2,7 @@
 package learn
 
 import (
+	"net/http"
 	"strings"
 
 	"sbiscope/analyze/internal/leg"
@@ -48,7 +49,7 @@ func (x *Learner) started(root *leg.Leg) {
 		self := x.Reader.Product(root.UserAgent)
 		conn.Started(root.UserAgent, self)
 		if id, ok := strings.CutPrefix(root.Resource.Resource, "/nnrf-nfm/v1/nf-instances/"); ok && sbi.IsUUID(id) &&
-			(root.Method == "PUT" || root.Method == "PATCH") && (sbi.IsRelay(self.Type) || (conn.Owner == nil && !conn.Mixed)) {
+			(root.Method == http.MethodPut || root.Method == http.MethodPatch) && (sbi.IsRelay(self.Type) || (conn.Owner == nil && !conn.Mixed)) {
 			conn.Instance = strings.ToLower(id)
 		}
 		nameOwner(root)

@@ -165,6 +165,17 @@ type Scratch struct {
 // Dst is the node that the leg reached.
 func (l *Leg) Dst() *nodes.Node { return l.Conn.Dst }
 
+// SetClock sets Start and Done from the capture's times, less how far each input's clock is ahead.
+func (l *Leg) SetClock(ahead map[int]int64) {
+	first := l.First()
+	switch l.Start, l.Done = first.Time-ahead[first.Input], Never; {
+	case l.Answered():
+		l.Done = l.Response.Time - ahead[l.Response.Input]
+	case l.Aborted():
+		l.Done = l.Exchange.EndTime - ahead[first.Input]
+	}
+}
+
 // Answered reports whether the response was seen.
 func (l *Leg) Answered() bool { return l.Response.Message != nil }
 

@@ -29,7 +29,6 @@ func (r *Reader) ReadRequest(l *Leg, m *decode.Message) {
 	if m == nil {
 		return
 	}
-	l.Start = m.Time
 	r.readSide(l, &l.Request, m)
 	l.Resource = sbi.SplitPath(l.Path)
 	if l.Path != "" && l.Request.Sum != 0 {

@@ -1,6 +1,7 @@
 package mend
 
 import (
+	"net/http"
 	"strconv"
 
 	"sbiscope/analyze/internal/leg"
@@ -19,7 +20,7 @@ func (m *Mender) readStatus(l *leg.Leg) {
 	if stated := body.Get("status").Int(); stated >= 400 && stated < 600 { // ProblemDetails repeats it
 		status = strconv.FormatInt(stated, 10)
 	} else if created := body.IsObject() && !body.Get("cause").Exists() && sbi.ParseProblem(response.Body).NextRelay == ""; created &&
-		(l.Method == "POST" || l.Method == "PUT") && len(response.Body) > len("{}") && response.Get("location") != "" {
+		(l.Method == http.MethodPost || l.Method == http.MethodPut) && len(response.Body) > len("{}") && response.Get("location") != "" {
 		status = "201"
 	}
 	if f := &response.Headers[0]; status != "" && f.Marks&decode.ValueUnknown != 0 {
