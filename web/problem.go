@@ -73,7 +73,7 @@ func (s *Server) refuse(c *gin.Context, p *problem) {
 	c.Abort()
 	p.Title = http.StatusText(p.Status)
 	if trouble, ok := troubles[p.Status]; ok && isPage(c.Request.URL.Path) {
-		frame := view.Frame{Links: view.Links{Here: c.Request.URL.JoinPath()}}
+		frame := view.Frame{Links: view.Links{Here: new(*c.Request.URL)}}
 		if p.Status == http.StatusBadRequest {
 			frame.Here.RawQuery = "" // or every link would carry the mistake along
 		}

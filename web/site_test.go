@@ -19,7 +19,7 @@ import (
 	"sbiscope/store"
 )
 
-const patience = 90 * time.Second
+const patience = 60 * time.Second
 
 func example(name string) string { return filepath.Join("..", "examples", name) }
 

@@ -4,6 +4,7 @@ import (
 	"html/template"
 	"maps"
 	"net/url"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -34,7 +35,7 @@ func (l Links) With(pairs ...string) string {
 	}
 	query := l.Here.Query()
 	query.Del("cursor")
-	return address(l.Here.Path, query, pairs)
+	return address(path.Clean(l.Here.Path), query, pairs)
 }
 
 // Param gives a parameter of this page.

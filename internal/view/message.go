@@ -108,7 +108,8 @@ func compare(before, now *analyze.Message) []field {
 	}
 	pair(func(old, f field) bool { return old.Value == f.Value }, func(field, *field) {})
 	pair(func(field, field) bool { return true }, func(old field, f *field) {
-		if !old.ValueUnknown() && !f.ValueUnknown() {
+		// Of a field that may come several times, the old value may hide in an unknown one.
+		if !old.ValueUnknown() && !f.ValueUnknown() && (f.Name != "via" || diagram.Whole(before) && diagram.Whole(now)) {
 			f.Change, f.Was = "changed", old.Value
 			f.Marks |= old.Marks & decode.Inferred
 		}
