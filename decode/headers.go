@@ -154,7 +154,7 @@ func (d *direction) responseHeaders(st *stream, b *block) {
 	case st == nil:
 		c.open(b.stream, b.at).addHeaders(response, b)
 	case st.parts[response].state == complete:
-	case st.parts[response].state == receiving && b.end && b.pseudo() == "" && !(st.parts[response].provisional && b.startsMessage()):
+	case st.parts[response].state == receiving && b.end && b.pseudo() == "" && (!st.parts[response].provisional || !b.startsMessage()):
 		d.usesTrailers = true
 		st.addTrailers(response, b)
 	case st.parts[response].state == receiving: // what came before was a 1xx with an unknown status

@@ -76,7 +76,7 @@ func (c *http1Conn) upgrade(client flow.Side, at flow.Stamp) {
 	}
 	st := h2.open(1, at)
 	h2.sides[client].lastStream = 1
-	st.record.messages[request] = *c.offer
+	st.messages[request] = *c.offer
 	st.Request = st.message(request)
 	st.parts[request].state = receiving
 	st.finishPart(request, false)

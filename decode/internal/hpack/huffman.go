@@ -17,7 +17,7 @@ type step struct {
 	first, both uint8
 }
 
-// steps is derived from the Huffman code of x/net, whose own decoder takes three times as long.
+// steps is derived from the Huffman code of x/net, whose own decoder is slower (see BenchmarkHuffman).
 var steps = func() (table [1 << windowBits]step) {
 	for symbol := range 256 {
 		// Eight copies take as many bytes as one takes bits.

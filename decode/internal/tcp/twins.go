@@ -58,7 +58,7 @@ func (x *twinIndex) find(s *capture.Segment) (*Conn, flow.Side) {
 	// Made-up traffic gives all connections one initial number, so it takes two signs out of three.
 	sameClient := client == c.Ends[c.Client]
 	inPassing := !c.answered && !c.closed && s.Time-c.began <= forwardTime
-	if random := looksRandom(isn); !(sameClient && inPassing || random && (sameClient || inPassing)) {
+	if enough := sameClient && inPassing || looksRandom(isn) && (sameClient || inPassing); !enough {
 		return nil, 0
 	}
 	if fromClient {
