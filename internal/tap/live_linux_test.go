@@ -86,60 +86,62 @@ func TestSameTracesAsFromTheFile(t *testing.T) {
 		t.Fatal("the examples are missing")
 	}
 	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) {
-			lab := veth.New(t)
-			wire, st, r := lab.Plug("span0"), sqlite(t), newRig(t, t.TempDir())
-			if keys, _ := filepath.Glob(strings.TrimSuffix(path, "pcap") + "keylog"); len(keys) > 0 {
-				r.Options.KeyLog = keys[0]
-			}
-			src, err := capture.Open([]string{path}, capture.Config{})
-			must(t, err)
-			var fromFile []*analyze.Trace
-			result, err := pipeline.Run(t.Context(), src, r.Options, pipeline.Hooks{Trace: func(t *analyze.Trace) error {
-				fromFile = append(fromFile, t)
-				return nil
-			}})
-			must(t, err)
-			must(t, src.Close())
+		t.Run(filepath.Base(path), func(t *testing.T) { compareWithFile(t, path) })
+	}
+}
 
-			packets, err := traffic.ReadPcap(path)
-			must(t, err)
-			stop := r.start(lab, st)
-			replay(wire, packets)
-			stop()
+func compareWithFile(t *testing.T, path string) {
+	lab := veth.New(t)
+	wire, st, r := lab.Plug("span0"), sqlite(t), newRig(t, t.TempDir())
+	if keys, _ := filepath.Glob(strings.TrimSuffix(path, "pcap") + "keylog"); len(keys) > 0 {
+		r.Options.KeyLog = keys[0]
+	}
+	src, err := capture.Open([]string{path}, capture.Config{})
+	must(t, err)
+	var fromFile []*analyze.Trace
+	result, err := pipeline.Run(t.Context(), src, r.Options, pipeline.Hooks{Trace: func(t *analyze.Trace) error {
+		fromFile = append(fromFile, t)
+		return nil
+	}})
+	must(t, err)
+	must(t, src.Close())
 
-			var want, got []string
-			loops := 0.0
-			for _, trace := range fromFile {
-				analyze.NewDirectory(result.Nodes).UpdateTrace(trace)
-				want = append(want, essence(trace))
-				for _, f := range trace.Findings {
-					if f.Kind == loopKind {
-						loops++
-					}
-					if f.Severity == analyze.SeverityError && !strings.Contains(r.logged(), "level=ERROR msg="+f.Kind) {
-						t.Errorf("the %s is not logged", f.Kind)
-					}
-				}
+	packets, err := traffic.ReadPcap(path)
+	must(t, err)
+	stop := r.start(lab, st)
+	replay(wire, packets)
+	stop()
+
+	var want, got []string
+	loops := 0.0
+	for _, trace := range fromFile {
+		analyze.NewDirectory(result.Nodes).UpdateTrace(trace)
+		want = append(want, essence(trace))
+		for _, f := range trace.Findings {
+			if f.Kind == loopKind {
+				loops++
 			}
-			for _, listed := range storedTraces(t, st) {
-				trace, err := st.Trace(t.Context(), listed.ID)
-				must(t, err)
-				trace.Related = listed.Related // without the reverse links that the store adds
-				got = append(got, essence(trace))
+			if f.Severity == analyze.SeverityError && !strings.Contains(r.logged(), "level=ERROR msg="+f.Kind) {
+				t.Errorf("the %s is not logged", f.Kind)
 			}
-			slices.Sort(want)
-			slices.Sort(got)
-			if diff := cmp.Diff(want, got); diff != "" || len(want) == 0 {
-				t.Errorf("%d traces from the file and %d from the tap (-file +tap):\n%.3000s", len(want), len(got), diff)
-			}
-			if r.metric("loops_total") != loops || r.metric("findings_total", loopKind) != loops {
-				t.Errorf("the file has %v loops; the metrics count %v and %v", loops, r.metric("loops_total"), r.metric("findings_total", "loop"))
-			}
-			if r.metric("packets_total") != float64(len(packets)) || r.metric("exchanges_total") != float64(result.Summary.Exchanges) {
-				t.Errorf("the metrics count %v packets and %v exchanges", r.metric("packets_total"), r.metric("exchanges_total"))
-			}
-		})
+		}
+	}
+	for _, listed := range storedTraces(t, st) {
+		trace, err := st.Trace(t.Context(), listed.ID)
+		must(t, err)
+		trace.Related = listed.Related // without the reverse links that the store adds
+		got = append(got, essence(trace))
+	}
+	slices.Sort(want)
+	slices.Sort(got)
+	if diff := cmp.Diff(want, got); diff != "" || len(want) == 0 {
+		t.Errorf("%d traces from the file and %d from the tap (-file +tap):\n%.3000s", len(want), len(got), diff)
+	}
+	if r.metric("loops_total") != loops || r.metric("findings_total", loopKind) != loops {
+		t.Errorf("the file has %v loops; the metrics count %v and %v", loops, r.metric("loops_total"), r.metric("findings_total", "loop"))
+	}
+	if r.metric("packets_total") != float64(len(packets)) || r.metric("exchanges_total") != float64(result.Summary.Exchanges) {
+		t.Errorf("the metrics count %v packets and %v exchanges", r.metric("packets_total"), r.metric("exchanges_total"))
 	}
 }
 

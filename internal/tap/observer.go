@@ -20,7 +20,7 @@ const (
 
 	// Between these shares of the capture ring, shedding starts and stops. Losing
 	// healthy traces by choice is better than letting the kernel drop any packet.
-	overloadedFill, relievedFill = 0.5, 0.2
+	overloadedFill, relievedFill = 0.6, 0.4
 
 	alarmEvery      = 10 * time.Second // for one incident
 	lossLogEvery    = 10 * time.Second

@@ -66,7 +66,7 @@ type tuning struct {
 }
 
 var defaultTuning = tuning{
-	batchBytes: 24 << 20, spillBytes: 64 << 20, memoryBytes: 160 << 20,
+	batchBytes: 40 << 20, spillBytes: 100 << 20, memoryBytes: 200 << 20,
 	batchDelay: time.Second, spillDelay: 5 * time.Second,
 	firstRetry: 250 * time.Millisecond, lastRetry: 5 * time.Second,
 	publishEvery: 2 * time.Second, storeTimeout: 30 * time.Second, flushTimeout: 10 * time.Second,

@@ -220,7 +220,7 @@ func testObserver(r *rig) *observer {
 
 func TestFillingRingShedsHealthyTraces(t *testing.T) {
 	o := testObserver(newRig(t, ""))
-	for _, fill := range []float64{0.4, 0.6, 0.4, 0.1} {
+	for _, fill := range []float64{0.5, 0.7, 0.5, 0.3} {
 		progress := pipeline.Progress{Nodes: func() []analyze.NodeInfo { return nil }}
 		progress.Quality.Capture.BufferFill = fill
 		must(t, errors.Join(o.tick(progress), o.trace(&analyze.Trace{Status: 200}), o.trace(&analyze.Trace{Status: 503})))
