@@ -27,7 +27,7 @@ type solver struct {
 
 // solve links the legs, and leaves each part of them sorted by time.
 func (s *solver) solve(legs []*leg.Leg) {
-	if len(legs) == 1 {
+	if len(legs) <= 1 {
 		unlink(legs)
 		return
 	}
