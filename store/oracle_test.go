@@ -137,6 +137,9 @@ func (s *subject) checkIncidents(scope store.Scope, newestFirst []*analyze.Trace
 			in.Subscribers += one(t.Subscriber != "" && !seen[key])
 			in.ExtraMessages += int64(f.ExtraMessages)
 			in.Last, seen[key] = t.Start, true
+			if f.Confidence == "certain" {
+				in.Confidence = f.Confidence
+			}
 			if len(in.Examples) < 5 {
 				in.Examples = append(in.Examples, t.ID)
 			}

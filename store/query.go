@@ -24,7 +24,7 @@ type Query struct {
 	Originator string // the same, for the node that made the error
 	Service    string
 	Subscriber string
-	// Text is a trace's ID, or a part of its subscriber, path, cause or of a node's name or address, in any letter case.
+	// Text is a trace's ID, or else a part of its subscriber, path, cause or of a node's name or address, in any letter case.
 	Text string
 	// Limit is the size of the page: 50 where it is 0, and at most 1,000.
 	Limit  int

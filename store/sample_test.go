@@ -80,6 +80,9 @@ func sample(seed uint64, count int) []*analyze.Trace {
 			t = through(id, start, 0, client, scp2, pcf)
 			t.Service, t.Path = "npcf-smpolicycontrol", "/npcf-smpolicycontrol/v1/SM-Policies"
 			t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, pcf))
+			if random.IntN(20) > 0 {
+				t.Findings[0].Confidence = "likely"
+			}
 		case 3:
 			t = through(id, start, 200, client, hidden, scp2, udm)
 		default:

@@ -94,7 +94,7 @@ type Batch struct {
 	// Seq tells the batches of one source apart, and grows with time: on a node, the highest has the last word.
 	Seq    uint64
 	Traces []*analyze.Trace
-	// Counted holds traces that sampling leaves out. They count in timelines and topologies only.
+	// Counted holds traces that sampling leaves out. They count in timelines, topologies and originators only.
 	Counted []*analyze.Trace
 	// Nodes replaces what the source has told about those nodes.
 	Nodes []analyze.NodeInfo

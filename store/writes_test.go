@@ -112,7 +112,8 @@ func testRetention(s *subject) {
 	if _, err := s.Trace(s.Context(), middle.ID); !errors.Is(err, store.ErrNotFound) {
 		s.Errorf("an expired trace: got %v", err)
 	}
-	s.check(s.SetRetention(s.Context(), 0))
+	expect(0, young)
+	s.holds(store.Scope{}, []*analyze.Trace{young})
 	s.write(&store.Batch{Source: "b", Traces: []*analyze.Trace{old}})
 	s.holds(store.Scope{Source: "b"}, []*analyze.Trace{old})
 }

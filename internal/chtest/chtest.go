@@ -20,6 +20,7 @@ import (
 
 const (
 	libraryVariable = "SBISCOPE_CHTEST_LIBRARY"
+	relayVariable   = "SBISCOPE_CHTEST_RELAY" // the relay's address, a space, and the engine's
 	// Cluster is the name of the cluster that StartCluster makes.
 	Cluster = "shards"
 	// User and Password are an account beside "default", which has no password.
@@ -35,6 +36,7 @@ type Server struct {
 
 	t       testing.TB
 	library string
+	inner   string // where the engine itself takes native connections
 	process *os.Process
 	exited  chan struct{}
 }
@@ -56,14 +58,19 @@ func StartCluster(t testing.TB, shards int) []*Server {
 	}
 	servers, members := make([]*Server, shards), ""
 	for i := range servers {
-		s := &Server{Native: reservePort(t), HTTP: reservePort(t), Folder: t.TempDir(), t: t, library: path}
+		s := &Server{Native: reservePort(t), HTTP: reservePort(t), Folder: t.TempDir(), t: t, library: path, inner: reservePort(t)}
 		servers[i], members = s, members+"<shard><replica><host>127.0.0.1</host><port>"+port(s.Native)+"</port></replica></shard>"
 	}
 	for _, s := range servers {
 		if err := s.configure(members); err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(s.Stop)
+		t.Cleanup(func() {
+			if s.Stop(); t.Failed() {
+				log, _ := os.ReadFile(filepath.Join(s.Folder, "log"))
+				t.Logf("ClickHouse at %s said: %.4000s", s.Native, log)
+			}
+		})
 		s.Start()
 	}
 	return servers
@@ -107,8 +114,7 @@ func (s *Server) Start() {
 		case <-time.After(20 * time.Millisecond):
 		}
 	}
-	log, _ := os.ReadFile(filepath.Join(s.Folder, "log"))
-	s.t.Fatalf("ClickHouse did not come up:\n%s", log)
+	s.t.Fatal("ClickHouse did not come up")
 }
 
 func (s *Server) launch() error {
@@ -125,10 +131,10 @@ func (s *Server) launch() error {
 		return errors.Join(err, log.Close())
 	}
 	cmd := exec.Command(self, "--path="+filepath.Join(s.Folder, "data"), "--config-file="+filepath.Join(s.Folder, "config.xml"),
-		"--listen_host=127.0.0.1", "--tcp_port="+port(s.Native), "--http_port="+port(s.HTTP),
+		"--logger.console", "--logger.level=error", "--listen_host=127.0.0.1", "--tcp_port="+port(s.inner), "--http_port="+port(s.HTTP),
 		"--query=SYSTEM START LISTEN TCP; SYSTEM START LISTEN HTTP; "+
 			"SELECT sleep(1) FROM numbers(86400) SETTINGS max_block_size = 1, function_sleep_max_microseconds_per_block = 0 FORMAT Null")
-	cmd.Env = append(os.Environ(), libraryVariable+"="+s.library)
+	cmd.Env = append(os.Environ(), libraryVariable+"="+s.library, relayVariable+"="+s.Native+" "+s.inner)
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = s.Folder, log, log, []*os.File{theirs}
 	if err := errors.Join(cmd.Start(), theirs.Close(), log.Close()); err != nil {
 		return errors.Join(err, ours.Close())
@@ -136,7 +142,7 @@ func (s *Server) launch() error {
 	exited := make(chan struct{})
 	s.process, s.exited = cmd.Process, exited
 	go func() {
-		_, _ = cmd.Wait(), ours.Close() // it is killed, or Start shows its log
+		_, _ = cmd.Wait(), ours.Close() // it is killed, or a failed test shows its log
 		close(exited)
 	}()
 	return nil

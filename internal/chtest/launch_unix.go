@@ -3,10 +3,13 @@
 package chtest
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/ebitengine/purego"
@@ -24,11 +27,15 @@ func init() {
 		_, _ = io.Copy(io.Discard, os.NewFile(3, "lifeline"))
 		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
 	}()
+	public, inner, _ := strings.Cut(os.Getenv(relayVariable), " ")
 	engine, err := purego.Dlopen(path, purego.RTLD_LAZY)
-	if err != nil {
+	listener, listenErr := net.Listen("tcp", public)
+	if err = errors.Join(err, listenErr); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
+	go relay(listener, inner)
+
 	var run func(argc int32, argv []*byte) uintptr
 	purego.RegisterLibFunc(&run, engine, "chdb_query_cmdline")
 	var message func(result uintptr) string

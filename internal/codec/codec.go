@@ -53,16 +53,21 @@ func Encode(batch *store.Batch) []byte {
 
 // Decode undoes Encode. Times come back in UTC. The traces share equal nodes and
 // bodies with each other, and nothing with data.
-func Decode(data []byte) (*store.Batch, error) {
+func Decode(data []byte) (*store.Batch, error) { return decodeBatch(data, false) }
+
+// DecodeOutline is a faster Decode that leaves out the headers, trailers and bodies.
+func DecodeOutline(data []byte) (*store.Batch, error) { return decodeBatch(data, true) }
+
+func decodeBatch(data []byte, outline bool) (*store.Batch, error) {
 	fields, err := Decompress(data)
 	if err != nil {
 		return nil, err
 	}
-	return decodeFields(fields, data[0])
+	return decodeFields(fields, data[0], outline)
 }
 
-func decodeFields(fields []byte, version byte) (*store.Batch, error) {
-	c, batch := coder{decoding: true, version: version, buf: fields}, new(store.Batch)
+func decodeFields(fields []byte, version byte, outline bool) (*store.Batch, error) {
+	c, batch := coder{decoding: true, version: version, buf: fields, text: string(fields), outline: outline}, new(store.Batch)
 	if c.batch(batch); c.failed || len(c.buf) > 0 {
 		return nil, ErrCorrupt
 	}

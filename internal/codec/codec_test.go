@@ -6,10 +6,12 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"reflect"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
 
+	"sbiscope/analyze"
 	"sbiscope/store"
 )
 
@@ -93,6 +95,25 @@ func TestEveryFieldComesBack(t *testing.T) {
 	}
 }
 
+func TestOutlineLacksOnlyTheContent(t *testing.T) {
+	for seed := range uint64(50) {
+		want := randomBatch(seed)
+		got, err := DecodeOutline(Encode(want))
+		for _, trace := range slices.Concat(want.Traces, want.Counted) {
+			for _, leg := range trace.Legs {
+				for _, m := range []*analyze.Message{leg.Request, leg.Response} {
+					if m != nil {
+						m.Headers, m.Trailers, m.Body = nil, nil, nil
+					}
+				}
+			}
+		}
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Fatalf("seed %d: the outline differs: %v", seed, err)
+		}
+	}
+}
+
 func TestDamageIsAnError(t *testing.T) {
 	want := randomBatch(0)
 	data := Encode(want)
@@ -125,7 +146,10 @@ func FuzzFields(f *testing.F) {
 		f.Add(c.buf)
 	}
 	f.Fuzz(func(t *testing.T, fields []byte) {
-		batch, err := decodeFields(fields, version)
+		batch, err := decodeFields(fields, version, false)
+		if _, outlineErr := decodeFields(fields, version, true); (err == nil) != (outlineErr == nil) {
+			t.Fatalf("whole: %v, but in outline: %v", err, outlineErr)
+		}
 		if err != nil {
 			return
 		}

@@ -20,6 +20,10 @@ type coder struct {
 	version  byte
 	buf      []byte
 	failed   bool // after which every read gives 0
+	// text is all of buf as it was at the start. Decoded strings are parts of it.
+	text string
+	// outline leaves headers and bodies out while decoding.
+	outline bool
 
 	strings table[string, string]
 	bodies  table[xxh3.Uint128, []byte]
@@ -187,7 +191,9 @@ func (t *table[K, V]) write(c *coder, key K) (ref uint64, isNew bool) {
 func (c *coder) string(p *string) {
 	if c.decoding {
 		if c.strings.read(c, p) {
-			*p = string(c.raw(nil))
+			size := len(c.raw(nil))
+			end := len(c.text) - len(c.buf)
+			*p = c.text[end-size : end]
 			c.strings.values = append(c.strings.values, *p)
 		}
 		return
@@ -215,7 +221,9 @@ func (c *coder) body(p *[]byte) {
 	switch {
 	case c.decoding:
 		if c.bodies.read(c, p) {
-			*p = bytes.Clone(c.raw(nil))
+			if data := c.raw(nil); !c.outline {
+				*p = bytes.Clone(data)
+			}
 			c.bodies.values = append(c.bodies.values, *p)
 		}
 	case *p == nil:

@@ -83,12 +83,23 @@ func (c *coder) message(m *analyze.Message) {
 	c.frameNumber(&m.Frame)
 	c.time(&m.Time)
 	c.string(&m.File)
-	list(c, &m.Headers, (*coder).field)
-	list(c, &m.Trailers, (*coder).field)
+	c.fields(&m.Headers)
+	c.fields(&m.Trailers)
 	c.bool(&m.HeadersCut)
 	c.body(&m.Body)
 	integer(c, &m.BodySize)
 	c.bool(&m.BodyCut)
+}
+
+func (c *coder) fields(p *[]decode.Field) {
+	if !c.outline {
+		list(c, p, (*coder).field)
+		return
+	}
+	var skipped decode.Field
+	for count := c.uvarint(0); count > 1 && !c.failed; count-- {
+		c.field(&skipped)
+	}
 }
 
 func (c *coder) field(f *decode.Field) {

@@ -49,7 +49,7 @@ func newBatcher(w *writer, job Job, retention time.Duration) *batcher {
 }
 
 func (b *batcher) trace(t *analyze.Trace) error {
-	if t.Start.Before(b.oldest) {
+	if b.retention > 0 && t.Start.Before(b.oldest) {
 		b.expired++
 		return nil
 	}

@@ -51,7 +51,10 @@ func IsStream(paths []string) bool {
 
 // members lists a file, or the regular files below a folder that are not hidden.
 func members(path string) (files []string, err error) {
-	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+	info, err := os.Stat(path)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("%s: %w", path, pathErr.Err)
+	} else if err != nil || !info.IsDir() {
 		return []string{path}, err
 	}
 	err = fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, _ error) error {

@@ -29,31 +29,35 @@ func (dialect) Bind(n int, value any) (string, any) {
 
 func (d dialect) Table(name string) string    { return d.Unmerged(name) + " FINAL" }
 func (d dialect) Unmerged(name string) string { return "`" + d.database + "`." + name }
-func (dialect) Once(key string) string        { return "LIMIT 1 BY " + key }
 func (dialect) Nanos(column string) string    { return "toUnixTimestamp64Nano(" + column + ")" }
 func (dialect) In(column, list string) string { return column + " IN " + list }
 
+// mostHas is the most items for which one "has" each beats a lambda.
+const mostHas = 4
+
 func (dialect) HasAny(q *engine.SQL, column string, items []string) string {
-	if len(items) == 1 {
-		return "has(" + column + ", " + q.Value(items[0]) + ")"
+	if len(items) > mostHas {
+		return "arrayExists(item -> item IN " + q.Value(items) + ", " + column + ")"
 	}
-	return "arrayExists(item -> item IN " + q.Value(items) + ", " + column + ")"
+	conditions := make([]string, len(items))
+	for i, item := range items {
+		conditions[i] = "has(" + column + ", " + q.Value(item) + ")"
+	}
+	return engine.AnyOf(conditions)
 }
 
 func (dialect) Contains(q *engine.SQL, column, text string) string {
-	return "positionCaseInsensitive(" + column + ", " + q.Value(text) + ") > 0"
+	return "position(lower(" + column + "), lower(" + q.Value(text) + ")) > 0"
 }
 
 func (d dialect) Latencies(table string) (from, micros, count string) {
 	return d.Table(table) + " ARRAY JOIN mapKeys(latency_us) AS micros, mapValues(latency_us) AS n", "micros", "n"
 }
 
-func (d dialect) Incidents(where string, limit int) string {
-	return fmt.Sprintf(`
-		SELECT incident, requests, subscribers, extra, certain, toUnixTimestamp64Nano(last), toUnixTimestamp64Nano(e.1), e.2, e.3, e.4
-		FROM (
-			SELECT incident, count() AS requests, uniqExactIf(subscriber, subscriber != '') AS subscribers, sum(extra_messages) AS extra,
-				max(confidence = 'certain') AS certain, max(start) AS last, groupArraySorted(5)((start, trace_id, source, chunk)) AS examples
-			FROM %s WHERE %s GROUP BY incident ORDER BY min(severity_rank), requests DESC, incident LIMIT %d
-		) ARRAY JOIN examples AS e`, d.Table("findings"), where, limit)
+func (dialect) CountDistinct(column string) string {
+	return "uniqExactIf(cityHash64(" + column + "), " + column + " != '')"
+}
+
+func (dialect) FirstStarts(count int, _ string) string {
+	return fmt.Sprintf("arrayStringConcat(groupArraySorted(%d)(toUnixTimestamp64Nano(start)), ',')", count)
 }

@@ -68,6 +68,8 @@ func setDefaults(options *driver.Options) {
 		}
 	}
 	options.DialTimeout = cmp.Or(options.DialTimeout, 10*time.Second)
+	// Without a password, the driver would announce a client certificate that it does not have.
+	options.HttpHeaders = map[string]string{"X-ClickHouse-SSL-Certificate-Auth": "off"}
 	if options.Protocol == driver.Native {
 		options.Compression = cmp.Or(options.Compression, &driver.Compression{Method: driver.CompressionLZ4})
 	}

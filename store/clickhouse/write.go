@@ -4,8 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -96,56 +94,4 @@ func plain(values any) any {
 		maps[i] = histogram
 	}
 	return maps
-}
-
-// Delete rewrites the parts that hold the source, so its data is gone from the disk with the next clean-up and not only hidden.
-func (db *database) Delete(ctx context.Context, source string) error {
-	remove := func(host *server, table, column string) error {
-		where := " WHERE " + column + " = {source:String}"
-		found, err := pairs[bool](ctx, host, "SELECT "+column+", true FROM "+db.local(table)+where+" LIMIT 1", sql.Named("source", source))
-		if err != nil || len(found) == 0 {
-			return err
-		}
-		return host.exec(ctx, "ALTER TABLE "+db.local(table)+" DELETE"+where+" SETTINGS mutations_sync = 2", sql.Named("source", source))
-	}
-	err := db.eachHost(ctx, func(host *server, _ bool) error {
-		for _, table := range slices.Backward(engine.Tables) {
-			if err := remove(host, table.Name, "source"); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	// Only now, so that a deletion that was cut off can be repeated.
-	return db.eachHost(ctx, func(host *server, _ bool) error { return remove(host, "sources", "id") })
-}
-
-func (db *database) SetRetention(ctx context.Context, seconds int64) error {
-	return db.eachHost(ctx, func(host *server, _ bool) error { return db.setRetention(ctx, host, seconds) })
-}
-
-func (db *database) setRetention(ctx context.Context, host *server, seconds int64) error {
-	limited, err := pairs[bool](ctx, host, "SELECT concat('`', database, '`.', name), engine_full LIKE '% TTL %' FROM system.tables WHERE database = {db:String}",
-		sql.Named("db", db.database))
-	if err != nil {
-		return err
-	}
-	for _, table := range engine.Tables {
-		name := db.local(table.Name)
-		switch {
-		case table.Time == "":
-		case seconds > 0:
-			// The parts that exist learn their new end without being rewritten.
-			err = host.exec(ctx, fmt.Sprintf("ALTER TABLE %s MODIFY TTL toDateTime(%s) + INTERVAL %d SECOND", name, table.Time, seconds+int64(engine.Grace/time.Second)))
-		case limited[name]:
-			err = host.exec(ctx, "ALTER TABLE "+name+" REMOVE TTL")
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return db.set(ctx, host, "retention_seconds", strconv.FormatInt(seconds, 10))
 }

@@ -25,7 +25,6 @@ func (dialect) Bind(n int, value any) (string, any) {
 
 func (dialect) Table(name string) string    { return name }
 func (dialect) Unmerged(name string) string { return name }
-func (dialect) Once(string) string          { return "" }
 func (dialect) Nanos(column string) string  { return column }
 
 func (dialect) In(column, list string) string {
@@ -67,14 +66,10 @@ func (dialect) Latencies(table string) (from, micros, count string) {
 	return table + ", json_each(latency_us) AS bucket", "bucket.key", "bucket.value"
 }
 
-func (dialect) Incidents(where string, limit int) string {
-	return fmt.Sprintf(`
-		SELECT i.*, f.start, f.trace_id, f.source, f.chunk
-		FROM (
-			SELECT incident, count(*), count(DISTINCT nullif(subscriber, '')), sum(extra_messages), max(confidence = 'certain'), max(start)
-			FROM findings WHERE %[1]s GROUP BY incident ORDER BY min(severity_rank), count(*) DESC, incident LIMIT %[2]d
-		) AS i
-		CROSS JOIN findings AS f ON f.incident = i.incident AND (f.start, f.trace_id, f.source) IN (
-			SELECT start, trace_id, source FROM findings WHERE incident = i.incident AND %[1]s ORDER BY start, trace_id LIMIT 5
-		)`, where, limit)
+func (dialect) CountDistinct(column string) string {
+	return "count(DISTINCT nullif(" + column + ", ''))"
+}
+
+func (dialect) FirstStarts(count int, where string) string {
+	return fmt.Sprintf("(SELECT group_concat(start) FROM (SELECT start FROM findings WHERE incident = f.incident AND %s ORDER BY start LIMIT %d))", where, count)
 }

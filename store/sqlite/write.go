@@ -146,12 +146,19 @@ func (db *database) expire(ctx context.Context, tx *sql.Tx) error {
 	if err != nil || seconds == 0 {
 		return err
 	}
-	oldest := db.expired.Add(-time.Duration(seconds) * time.Second).Add(-engine.Grace).UnixNano()
+	return deleteBefore(ctx, tx, db.expired.Add(-time.Duration(seconds)*time.Second).Add(-engine.Grace))
+}
+
+func (db *database) Expire(ctx context.Context, oldest time.Time) error {
+	return db.named(db.transact(ctx, func(tx *sql.Tx) error { return deleteBefore(ctx, tx, oldest) }))
+}
+
+func deleteBefore(ctx context.Context, tx *sql.Tx, oldest time.Time) error {
 	for _, table := range engine.Tables {
 		if table.Time == "" {
 			continue
 		}
-		if _, err := tx.ExecContext(ctx, "DELETE FROM "+table.Name+" WHERE "+table.Time+" < ?", oldest); err != nil {
+		if _, err := tx.ExecContext(ctx, "DELETE FROM "+table.Name+" WHERE "+table.Time+" < ?", oldest.UnixNano()); err != nil {
 			return err
 		}
 	}

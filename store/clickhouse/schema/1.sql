@@ -123,7 +123,7 @@ SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
     time DateTime64(9, 'UTC') COMMENT 'the latest start in it',
     data String COMMENT 'whole traces, compressed, in a format that only sbiscope reads' CODEC(NONE)
 ) ENGINE = {{replacing ""}} PARTITION BY toYYYYMMDD(time) ORDER BY (id, source, batch)
-SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1, index_granularity = 16, min_bytes_for_wide_part = 0;
+SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1, index_granularity = 8, min_bytes_for_wide_part = 0;
 {{shard "chunks" "id"}}
 
 {{table "traffic_1s"}} (
@@ -140,6 +140,18 @@ SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1, index_gr
 ) ENGINE = {{replacing ""}} PARTITION BY toYYYYMMDD(time) ORDER BY (time, source, batch)
 SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
 {{shard "traffic_1s" "source, batch"}}
+
+{{table "errors_1s"}} (
+    time DateTime64(9, 'UTC') CODEC(Delta, ZSTD),
+    source LowCardinality(String),
+    batch Int64 CODEC(Delta, ZSTD),
+    originator LowCardinality(String),
+    status UInt16,
+    cause LowCardinality(String),
+    requests UInt32
+) ENGINE = {{replacing ""}} PARTITION BY toYYYYMMDD(time) ORDER BY (time, source, batch, originator, status, cause)
+SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
+{{shard "errors_1s" "source, batch"}}
 
 {{define "links"}} (
     time DateTime64(9, 'UTC') CODEC(Delta, ZSTD),

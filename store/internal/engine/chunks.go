@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -55,11 +56,14 @@ type place struct {
 	chunk      int64
 }
 
-// chunksAtOnce keeps the list of a query within what a URL can hold.
-const chunksAtOnce = 2000
+// decoder is codec.Decode or codec.DecodeOutline.
+type decoder func([]byte) (*store.Batch, error)
+
+// mostListed keeps the list of a query within what a URL can hold.
+const mostListed = 2000
 
 // readChunks decodes chunks, in no order, and hands on each of their traces once.
-func (s *sqlStore) readChunks(ctx context.Context, ids []int64, visit func(place, *analyze.Trace)) error {
+func (s *sqlStore) readChunks(ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace)) error {
 	var (
 		p    place
 		data []byte
@@ -70,7 +74,7 @@ func (s *sqlStore) readChunks(ctx context.Context, ids []int64, visit func(place
 			return nil
 		}
 		seen[p] = true
-		chunk, err := codec.Decode(data)
+		chunk, err := decode(data)
 		if err != nil {
 			return fmt.Errorf("chunk %d of source %s: %w", p.chunk, p.source, err)
 		}
@@ -79,9 +83,9 @@ func (s *sqlStore) readChunks(ctx context.Context, ids []int64, visit func(place
 		}
 		return nil
 	}
-	for ; len(ids) > 0; ids = ids[min(len(ids), chunksAtOnce):] {
+	for some := range slices.Chunk(ids, mostListed) {
 		q := s.sql()
-		query := "SELECT id, source, data FROM " + q.Unmerged("chunks") + " WHERE " + q.In("id", q.Value(ids[:min(len(ids), chunksAtOnce)]))
+		query := "SELECT id, source, data FROM " + q.Unmerged("chunks") + " WHERE " + q.In("id", q.Value(some))
 		if err := q.each(ctx, query, row, &p.chunk, &p.source, &data); err != nil {
 			return err
 		}
@@ -89,17 +93,24 @@ func (s *sqlStore) readChunks(ctx context.Context, ids []int64, visit func(place
 	return nil
 }
 
-// load returns the traces at those places, and leaves out any that has been removed meanwhile.
-// Each passes through prepare as it is decoded.
-func (s *sqlStore) load(ctx context.Context, places []place, prepare func(place, *analyze.Trace)) (map[place]*analyze.Trace, error) {
-	wanted, ids := make(map[place]bool, len(places)), make([]int64, len(places))
+// load returns the traces at those places, with the latest identity of their nodes.
+// It leaves out any that has been removed meanwhile.
+func (s *sqlStore) load(ctx context.Context, places []place, decode decoder) (map[place]*analyze.Trace, error) {
+	if len(places) == 0 {
+		return nil, nil
+	}
+	wanted, ids, sources := make(map[place]bool, len(places)), make([]int64, len(places)), make([]string, len(places))
 	for i, p := range places {
-		wanted[p], ids[i] = true, p.chunk
+		wanted[p], ids[i], sources[i] = true, p.chunk, p.source
+	}
+	r, err := s.roster(ctx, sources...)
+	if err != nil {
+		return nil, err
 	}
 	traces := make(map[place]*analyze.Trace, len(places))
-	err := s.readChunks(ctx, ids, func(p place, t *analyze.Trace) {
+	err = s.readChunks(ctx, slices.Compact(ids), decode, func(p place, t *analyze.Trace) {
 		if wanted[p] {
-			prepare(p, t)
+			r.directory(p.source).UpdateTrace(t)
 			traces[p] = t
 		}
 	})

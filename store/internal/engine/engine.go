@@ -28,6 +28,8 @@ type Engine interface {
 	// SetRetention records the setting "retention_seconds". From then on the
 	// engine may remove rows whose time is older than that and Grace.
 	SetRetention(ctx context.Context, seconds int64) error
+	// Expire removes the rows whose time is before oldest.
+	Expire(ctx context.Context, oldest time.Time) error
 }
 
 // Dialect writes the pieces of SQL that differ between engines.
@@ -38,8 +40,6 @@ type Dialect interface {
 	// Table names a table in which each key has one row. Unmerged is faster, and may repeat a row.
 	Table(name string) string
 	Unmerged(name string) string
-	// Once goes before LIMIT, and drops the repeats of an Unmerged table.
-	Once(key string) string
 	// Nanos gives a time column as nanoseconds since the Unix epoch.
 	Nanos(column string) string
 	// In is true where the column is in the bound list.
@@ -50,10 +50,11 @@ type Dialect interface {
 	Contains(q *SQL, column, text string) string
 	// Latencies joins a table of links to its buckets, and names their microseconds and count.
 	Latencies(table string) (from, micros, count string)
-	// Incidents selects, for each of the first five findings of the gravest and largest
-	// incidents: incident, requests, subscribers, extra messages, whether any is certain,
-	// the last start, and that finding's start, trace_id, source and chunk. Times are in nanoseconds.
-	Incidents(where string, limit int) string
+	// CountDistinct counts the values of a text column that are not empty.
+	CountDistinct(column string) string
+	// FirstStarts is an aggregate over the findings of one incident that meet the condition,
+	// from a table called "f": their earliest starts in nanoseconds, with commas between.
+	FirstStarts(count int, where string) string
 }
 
 // Grace is how long rows outlive the retention, so that a roll-up outlives its traces.
@@ -87,6 +88,14 @@ func (s *sqlStore) Write(ctx context.Context, batch *store.Batch) error {
 func (s *sqlStore) SetRetention(ctx context.Context, retention time.Duration) error {
 	if retention < 0 {
 		return fmt.Errorf("the retention %v is negative", retention)
+	}
+	// Tables expire at their own pace. A longer retention must not uncover a trace that some have lost.
+	if earlier, err := s.Retention(ctx); err != nil {
+		return err
+	} else if earlier > 0 && (retention == 0 || retention > earlier) {
+		if err := s.engine.Expire(ctx, oldestKept(earlier)); err != nil {
+			return err
+		}
 	}
 	seconds := int64(retention / time.Second)
 	if retention%time.Second != 0 {

@@ -11,7 +11,7 @@ import (
 )
 
 // filter gives the conditions on "traces" for all of a query but its scope and its cursor.
-func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query) ([]string, error) {
+func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span) ([]string, error) {
 	var where []string
 	for _, equal := range [][2]string{{"cause", query.Cause}, {"service", query.Service}, {"subscriber", query.Subscriber}} {
 		if equal[1] != "" {
@@ -25,6 +25,14 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query) ([]str
 	}
 	if query.Status != nil {
 		where = append(where, "status BETWEEN "+q.Value(int64(query.Status[0]))+" AND "+q.Value(int64(query.Status[1])))
+	}
+	// An ID is found by its index, where any other text takes a scan.
+	if id := strings.ToLower(query.Text); len(id) == idLength {
+		if found, err := s.find(ctx, id, p); err != nil {
+			return nil, err
+		} else if len(found) > 0 {
+			where, query.Text = append(where, "id = "+q.Value(clean(id))), ""
+		}
 	}
 	if query.Node == "" && query.Originator == "" && query.Text == "" {
 		return where, nil
@@ -45,9 +53,6 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query) ([]str
 		found := r.conditions(q, func(n *analyze.NodeInfo) bool {
 			return strings.Contains(strings.ToLower(n.Name), lower) || strings.Contains(n.Address, lower)
 		}, passes, "")
-		if len(lower) == idLength {
-			found = append(found, "id = "+q.Value(lower))
-		}
 		where = append(where, AnyOf(append(found, q.Contains(q, "cause", text), q.Contains(q, "subscriber", text), q.Contains(q, "path", text))))
 	}
 	return where, err

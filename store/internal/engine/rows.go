@@ -13,7 +13,7 @@ type TableInfo struct{ Name, Time string }
 
 // Tables lists what a batch fills, in the order of writing: a trace comes after all that reading it needs.
 var Tables = []TableInfo{
-	{"traffic_1s", "time"}, {"nodes", ""}, {"chunks", "time"}, {"links_1s", "time"}, {"links_1m", "time"},
+	{"traffic_1s", "time"}, {"nodes", ""}, {"chunks", "time"}, {"links_1s", "time"}, {"links_1m", "time"}, {"errors_1s", "time"},
 	{"legs", "start"}, {"relations", "start"}, {"traces", "start"}, {"findings", "start"},
 }
 
@@ -81,7 +81,7 @@ func newRows(batch *store.Batch) (*Rows, error) {
 	}
 	tables := []Table{
 		trafficTable(batch, sums.seconds), nodes, chunks, linkTable(batch, "links_1s", sums.seconds), linkTable(batch, "links_1m", sums.minutes),
-		legTable(batch, traces), relationTable(batch, traces), traceTable(batch, traces), findingTable(batch, traces),
+		errorTable(batch, sums.seconds), legTable(batch, traces), relationTable(batch, traces), traceTable(batch, traces), findingTable(batch, traces),
 	}
 	rows := &Rows{Source: clean(batch.Source), Batch: int64(batch.Seq)}
 	rows.Tables = slices.DeleteFunc(tables, func(t Table) bool { return t.Len == 0 })

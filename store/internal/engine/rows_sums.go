@@ -19,6 +19,12 @@ type period struct {
 	time, first, last                           time.Time
 	requests, exchanges, errors, loops, sampled uint32
 	graph                                       rollup.Graph
+	failures                                    map[failure]uint32
+}
+
+type failure struct {
+	originator, cause string
+	status            int
 }
 
 type sums struct {
@@ -31,7 +37,7 @@ type periods map[int64]*period
 func (all periods) at(t time.Time, length time.Duration) *period {
 	key := floor(t.UnixNano(), length)
 	if all[key] == nil {
-		all[key] = &period{time: at(key), first: t, last: t}
+		all[key] = &period{time: at(key), first: t, last: t, failures: map[failure]uint32{}}
 	}
 	return all[key]
 }
@@ -70,6 +76,7 @@ func (p *period) add(t *analyze.Trace) {
 	p.exchanges += uint32(exchanges(t))
 	if t.Status >= 400 {
 		p.errors++
+		p.failures[failure{clean(nodeID(rollup.Originator(t))), clean(t.Cause), t.Status}]++
 	}
 	if looped(t) {
 		p.loops++
@@ -111,5 +118,26 @@ func linkTable(batch *store.Batch, name string, all []*period) Table {
 	column(f, "errors", func(r row) uint32 { return uint32(r.Errors) })
 	column(f, "loops", func(r row) uint32 { return uint32(r.Loops) })
 	column(f, "latency_us", func(r row) rollup.Histogram { return r.Latency })
+	return f.Table
+}
+
+func errorTable(batch *store.Batch, seconds []*period) Table {
+	type row struct {
+		time time.Time
+		failure
+		requests uint32
+	}
+	var rows []row
+	for _, p := range seconds {
+		for failure, requests := range p.failures {
+			rows = append(rows, row{p.time, failure, requests})
+		}
+	}
+	f := fillBatch(batch, "errors_1s", rows)
+	column(f, "time", func(r row) time.Time { return r.time })
+	column(f, "originator", func(r row) string { return r.originator })
+	column(f, "status", func(r row) uint16 { return uint16(r.status) })
+	column(f, "cause", func(r row) string { return r.cause })
+	column(f, "requests", func(r row) uint32 { return r.requests })
 	return f.Table
 }

@@ -92,9 +92,14 @@ func (s *sqlStore) span(ctx context.Context, scope store.Scope) (span, error) {
 	}
 	retention, err := s.Retention(ctx)
 	if retention > 0 {
-		p.from = max(p.from, nanos(time.Now().Add(-retention).Truncate(time.Minute)))
+		p.from = max(p.from, nanos(oldestKept(retention)))
 	}
 	return p, err
+}
+
+// oldestKept falls on a minute, so that it cuts no roll-up.
+func oldestKept(retention time.Duration) time.Time {
+	return time.Now().Add(-retention).Truncate(time.Minute)
 }
 
 func (p span) empty() bool { return p.from >= p.to }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/codec"
 	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
@@ -119,7 +120,7 @@ func (s *sqlStore) addTraces(ctx context.Context, all graphs, spans []span) erro
 	if err != nil {
 		return err
 	}
-	return s.readChunks(ctx, ids, func(p place, t *analyze.Trace) {
+	return s.readChunks(ctx, ids, codec.DecodeOutline, func(p place, t *analyze.Trace) {
 		if slices.ContainsFunc(spans, func(in span) bool { return in.from <= p.start && p.start < in.to }) {
 			all.of(p.source).Add(t)
 		}

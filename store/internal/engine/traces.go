@@ -4,10 +4,12 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/codec"
 	"sbiscope/store"
 )
 
@@ -22,7 +24,7 @@ func (s *sqlStore) Traces(ctx context.Context, query store.Query) (store.Page, e
 		return store.Page{}, err
 	}
 	q := s.sql()
-	where, err := s.filter(ctx, q, query)
+	where, err := s.filter(ctx, q, query, p)
 	if err != nil {
 		return store.Page{}, err
 	}
@@ -47,7 +49,7 @@ func (s *sqlStore) Traces(ctx context.Context, query store.Query) (store.Page, e
 		places = places[:limit]
 		page.Next = places[limit-1].cursor()
 	}
-	traces, err := s.loadNamed(ctx, places, dropContent)
+	traces, err := s.load(ctx, places, codec.DecodeOutline)
 	for _, p := range places {
 		if traces[p] != nil {
 			page.Traces = append(page.Traces, traces[p])
@@ -56,45 +58,35 @@ func (s *sqlStore) Traces(ctx context.Context, query store.Query) (store.Page, e
 	return page, err
 }
 
-// newest finds the latest traces that meet a condition.
-func (q *SQL) newest(ctx context.Context, where string, limit int) (places []place, err error) {
-	var p place
+// newest finds the latest traces that meet a condition. Rows that repeat are rare, and
+// are dropped here: to do that itself, an engine would read on past the limit.
+func (q *SQL) newest(ctx context.Context, where string, limit int) ([]place, error) {
 	query := "SELECT " + q.Nanos("start") + ", id, source, chunk FROM " + q.Unmerged("traces") + " WHERE " + where +
-		" ORDER BY start DESC, id DESC, source DESC " + q.Once("start, id, source") + " LIMIT " + strconv.Itoa(limit)
-	err = q.each(ctx, query, func() error {
-		places = append(places, p)
-		return nil
-	}, &p.start, &p.id, &p.source, &p.chunk)
-	return places, err
-}
-
-// loadNamed loads traces and gives their nodes their latest identity.
-func (s *sqlStore) loadNamed(ctx context.Context, places []place, prepare func(*analyze.Trace)) (map[place]*analyze.Trace, error) {
-	if len(places) == 0 {
-		return nil, nil
-	}
-	sources := make([]string, len(places))
-	for i, p := range places {
-		sources[i] = p.source
-	}
-	r, err := s.roster(ctx, sources...)
-	if err != nil {
-		return nil, err
-	}
-	return s.load(ctx, places, func(p place, t *analyze.Trace) {
-		r.directory(p.source).UpdateTrace(t)
-		prepare(t)
-	})
-}
-
-func dropContent(t *analyze.Trace) {
-	for i := range t.Legs {
-		for _, m := range []*analyze.Message{t.Legs[i].Request, t.Legs[i].Response} {
-			if m != nil {
-				m.Headers, m.Trailers, m.Body = nil, nil, nil
-			}
+		" ORDER BY start DESC, id DESC, source DESC LIMIT "
+	for asked := limit; ; asked *= 4 {
+		var (
+			p      place
+			places []place
+		)
+		err := q.each(ctx, query+strconv.Itoa(asked), func() error {
+			places = append(places, p)
+			return nil
+		}, &p.start, &p.id, &p.source, &p.chunk)
+		all := len(places) < asked
+		if places = slices.CompactFunc(places, place.sameTrace); err != nil || all || len(places) >= limit {
+			return places[:min(len(places), limit)], err
 		}
 	}
+}
+
+func (p place) sameTrace(other place) bool {
+	return p.start == other.start && p.id == other.id && p.source == other.source
+}
+
+// find returns the place of the trace with that ID: one, or none.
+func (s *sqlStore) find(ctx context.Context, id string, p span) ([]place, error) {
+	q := s.sql()
+	return q.newest(ctx, "id = "+q.Value(clean(id))+" AND "+q.within("start", p), 1)
 }
 
 func (p place) cursor() string {
@@ -119,12 +111,11 @@ func (s *sqlStore) Trace(ctx context.Context, id string) (*analyze.Trace, error)
 	if err != nil {
 		return nil, err
 	}
-	q := s.sql()
-	places, err := q.newest(ctx, "id = "+q.Value(clean(id))+" AND "+q.within("start", p), 1)
+	places, err := s.find(ctx, id, p)
 	if err != nil {
 		return nil, err
 	}
-	traces, err := s.loadNamed(ctx, places, func(*analyze.Trace) {})
+	traces, err := s.load(ctx, places, codec.Decode)
 	if err != nil {
 		return nil, err
 	}

@@ -20,7 +20,6 @@ CREATE TABLE traces (
     PRIMARY KEY (start, id, source)
 ) WITHOUT ROWID;
 CREATE INDEX traces_by_id ON traces (id);
-CREATE INDEX traces_failed ON traces (start, source, originator, status, cause) WHERE status >= 400;
 
 CREATE TABLE legs (
     start INTEGER, trace_id TEXT, leg INTEGER, source TEXT, batch INTEGER, parent INTEGER,
@@ -34,6 +33,7 @@ CREATE TABLE findings (
     severity_rank INTEGER, extra_messages INTEGER, subscriber TEXT, severity TEXT, confidence TEXT, node TEXT, ring TEXT, title TEXT,
     PRIMARY KEY (incident, start, trace_id, source, kind)
 ) WITHOUT ROWID;
+CREATE INDEX findings_by_start ON findings (start);
 
 CREATE TABLE relations (
     related_id TEXT, start INTEGER, trace_id TEXT, relation TEXT, source TEXT, batch INTEGER,
@@ -50,6 +50,11 @@ CREATE TABLE traffic_1s (
     time INTEGER, source TEXT, batch INTEGER, first_start INTEGER, last_start INTEGER,
     requests INTEGER, exchanges INTEGER, errors INTEGER, loops INTEGER, sampled_out INTEGER,
     PRIMARY KEY (time, source, batch)
+) WITHOUT ROWID;
+
+CREATE TABLE errors_1s (
+    time INTEGER, source TEXT, batch INTEGER, originator TEXT, status INTEGER, cause TEXT, requests INTEGER,
+    PRIMARY KEY (time, source, batch, originator, status, cause)
 ) WITHOUT ROWID;
 
 -- latency_us is a JSON object: the number of requests by their latency in microseconds.
