@@ -32,16 +32,21 @@ type alignment struct {
 	shift    int
 }
 
-// startBit stands in Field.follows for the start of a block, as nameBit does for a name.
-const startBit = 1
+// tag is a small hash of a name, or 0 for an unknown one.
+type tag uint8
 
-func nameBit(name string) uint32 {
+// startTag stands for the start of a block.
+const startTag tag = 1
+
+func tagOf(name string) tag {
 	if name == "" {
 		return 0
 	}
 	size := len(name)
-	return 2 << ((uint(size)*5 + uint(name[size-1])*3 + uint(name[size/2])) % 31)
+	return startTag + 1 + tag((uint(size)*5+uint(name[size-1])*3+uint(name[size/2]))%29)
 }
+
+func (t tag) bit() uint32 { return 1 << (t & 31) }
 
 // newAlignment keeps all that is known of a table that is about to be forgotten, with the guesses of an earlier alignment.
 func newAlignment(t *table, earlier *alignment) *alignment {
@@ -169,9 +174,9 @@ func (a *alignment) score(fields []Field, i, shift int) int32 {
 			return impossible
 		}
 	}
-	before := uint32(startBit)
+	before := startTag
 	if i > 0 {
-		before = nameBit(a.name(&fields[i-1], shift))
+		before = tagOf(a.name(&fields[i-1], shift))
 	}
 	const requestPseudo = 4
 	switch {
@@ -181,7 +186,7 @@ func (a *alignment) score(fields []Field, i, shift int) int32 {
 		return unlike
 	case before == 0 || entry.Name == "":
 		return 0
-	case entry.follows&before == 0:
+	case entry.follows&before.bit() == 0:
 		return unusual
 	default:
 		return fits

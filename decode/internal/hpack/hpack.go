@@ -21,7 +21,8 @@ type Field struct {
 	// GuessedName and GuessedValue mark what comes from entries that a hole may have moved.
 	GuessedName, GuessedValue bool
 
-	follows uint32 // of an entry: the nameBit of each field that came right before a use of it
+	tag     tag    // of Name
+	follows uint32 // of an entry: the tag's bit of each field that came right before a use of it
 }
 
 // Origin stands for one table entry that the capture does not show.
@@ -58,6 +59,7 @@ type Decoder struct {
 	table     table
 	strings   *Strings
 	limits    Limits
+	unknown   Field      // what lookUp gave last
 	alignment *alignment // set after a loss
 }
 
@@ -117,78 +119,4 @@ func (d *Decoder) Decode(fields []Field, block []byte) ([]Field, Result) {
 		d.Forget()
 	}
 	return fields, result
-}
-
-func (d *Decoder) readBlock(fields []Field, block []byte) ([]Field, Result) {
-	var result Result
-	room, before := d.limits.List, uint32(startBit)
-	for len(block) > 0 {
-		form, bits := classify(block[0])
-		var index int
-		if index, block = readInt(block, bits); form == sizeUpdate && index >= 0 {
-			result.OverTable = result.OverTable || index > d.limits.Table
-			d.table.capacity = min(index, d.limits.Table)
-			d.table.evict(d.table.capacity)
-			continue
-		}
-		fields = append(fields, Field{})
-		f := &fields[len(fields)-1]
-		var ok bool
-		if block, ok = d.readField(f, form, index, before, block); !ok {
-			result.Broken = true
-			return fields[:len(fields)-1], result
-		}
-		before = nameBit(f.Name)
-		// Past the limit the rest is still read, since it may change the table.
-		if room -= f.size(); room < 0 {
-			fields, result.OverList = fields[:len(fields)-1], true
-		}
-	}
-	return fields, result
-}
-
-func (d *Decoder) readField(f *Field, form representation, index int, before uint32, block []byte) (rest []byte, ok bool) {
-	switch {
-	case index < 0 || index > maxIndex || index == 0 && form == indexed:
-		return nil, false
-	case index > staticEntries:
-		d.lookUp(f, index-staticEntries, before)
-	case index > 0:
-		f.Name, f.Value = static[index].Name, static[index].Value
-	default:
-		if f.Name, block, ok = d.readString(block); !ok {
-			return nil, false
-		}
-	}
-	if form == indexed {
-		return block, true
-	}
-	f.NoValue, f.GuessedValue, f.follows = false, false, f.follows|before
-	if f.Value, block, ok = d.readString(block); ok && form == literalIndexed {
-		d.table.insert(f)
-	}
-	return block, ok
-}
-
-// lookUp fills f from the dynamic table, whose newest entry has the age 1.
-func (d *Decoder) lookUp(f *Field, age int, before uint32) {
-	t := &d.table
-	if age <= t.kept {
-		entry := t.slot(t.inserted - age)
-		entry.follows |= before
-		*f = *entry
-		return
-	}
-	if age <= t.inserted { // the encoder still has what was evicted here
-		t.capacity = min(max(2*t.size, t.capacity, initialCapacity), d.limits.Table)
-	}
-	*f = Field{Origin: t.origin(t.inserted - age), NoValue: true}
-}
-
-func (d *Decoder) readString(block []byte) (text string, rest []byte, ok bool) {
-	wire, huffman, rest, ok := readLiteral(block)
-	if ok {
-		text, ok = d.strings.read(wire, huffman)
-	}
-	return text, rest, ok
 }

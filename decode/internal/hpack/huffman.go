@@ -47,7 +47,10 @@ func decodeHuffman(buffer, wire []byte) (text []byte, ok bool) {
 	var count uint8
 	size, rest := 0, wire
 	for {
-		for count <= 56 && len(rest) > 0 {
+		if count <= 32 && len(rest) >= 4 {
+			bits, count, rest = bits|uint64(binary.BigEndian.Uint32(rest))<<((32-count)&63), count+32, rest[4:]
+		}
+		for count < windowBits && len(rest) > 0 {
 			bits, count, rest = bits|uint64(rest[0])<<((56-count)&63), count+8, rest[1:]
 		}
 		s := steps[bits>>(64-windowBits)]

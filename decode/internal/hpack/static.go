@@ -15,7 +15,7 @@ var static = func() (table [staticEntries + 1]Field) {
 		if err != nil {
 			panic("hpack: " + err.Error())
 		}
-		table[index] = Field{Name: fields[0].Name, Value: fields[0].Value}
+		table[index] = Field{Name: fields[0].Name, Value: fields[0].Value, tag: tagOf(fields[0].Name)}
 	}
 	return table
 }()

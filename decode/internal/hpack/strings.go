@@ -16,20 +16,20 @@ type Strings struct {
 	scratch []byte
 }
 
-func (s *Strings) read(wire []byte, huffman bool) (text string, ok bool) {
+// read reads the string literal at the start of block.
+func (s *Strings) read(block []byte) (text string, rest []byte, ok bool) {
+	wire, huffman, rest, ok := readLiteral(block)
 	if huffman {
-		if s.scratch, ok = decodeHuffman(s.scratch, wire); !ok {
-			return "", false
-		}
+		s.scratch, ok = decodeHuffman(s.scratch, wire)
 		wire = s.scratch
 	}
-	if len(wire) > maxShared {
-		return string(wire), true
+	if len(wire) > maxShared || !ok {
+		return string(wire), rest, ok
 	}
 	hash := xxh3.Hash(wire)
 	slot := &s.recent[hash%uint64(len(s.recent))]
 	if slot.hash != hash || slot.text != string(wire) {
 		slot.hash, slot.text = hash, string(wire)
 	}
-	return slot.text, true
+	return slot.text, rest, true
 }

@@ -28,7 +28,6 @@ func (f *Field) size() int { return len(f.Name) + len(f.Value) + entryOverhead }
 func (t *table) slot(number int) *Field { return &t.ring[number&(len(t.ring)-1)] }
 
 func (t *table) insert(f *Field) {
-	t.evict(t.capacity - f.size())
 	if t.kept == len(t.ring) {
 		ring := make([]Field, max(2*len(t.ring), 8))
 		for number := t.inserted - t.kept; number < t.inserted; number++ {
@@ -39,17 +38,19 @@ func (t *table) insert(f *Field) {
 	*t.slot(t.inserted) = *f
 	t.inserted++
 	t.kept++
-	t.size += f.size()
-	t.evict(t.capacity)
+	if t.size += f.size(); t.size > t.capacity {
+		t.resize(t.capacity)
+	}
 }
 
-func (t *table) evict(downTo int) {
-	for t.size > downTo && t.kept > 0 {
+func (t *table) resize(capacity int) {
+	const worthFreeing = 256 // a smaller entry may wait to be overwritten
+	for t.capacity = capacity; t.size > capacity; t.kept-- {
 		oldest := t.slot(t.inserted - t.kept)
-		t.size -= oldest.size()
-		*oldest = Field{}
-		t.kept--
-		t.complete = true
+		size := oldest.size()
+		if t.size, t.complete = t.size-size, true; size > worthFreeing {
+			*oldest = Field{}
+		}
 	}
 }
 

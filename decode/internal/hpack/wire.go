@@ -5,11 +5,10 @@ import "slices"
 // maxIndex is beyond the table of any real encoder.
 const maxIndex = 1 << 20
 
-// readInt reads an integer with a prefix of that many bits (RFC 7541 5.1) from a
+// readInt reads an integer whose prefix has the bits of mask (RFC 7541 5.1) from a
 // block that is not empty. It returns a negative value for a cut or absurd one.
-func readInt(block []byte, bits uint) (value int, rest []byte) {
-	mask := 1<<bits - 1
-	if value = int(block[0]) & mask; value < mask {
+func readInt(block []byte, mask byte) (value int, rest []byte) {
+	if value = int(block[0] & mask); value < int(mask) {
 		return value, block[1:]
 	}
 	for i := 1; i < len(block) && i <= 5; i++ {
@@ -27,7 +26,10 @@ func readLiteral(block []byte) (wire []byte, huffman bool, rest []byte, ok bool)
 	if len(block) == 0 {
 		return nil, false, nil, false
 	}
-	size, rest := readInt(block, 7)
+	size, rest := int(block[0]&0x7F), block[1:]
+	if size == 0x7F {
+		size, rest = readInt(block, 0x7F)
+	}
 	if size < 0 || size > len(rest) {
 		return nil, false, nil, false
 	}
@@ -44,16 +46,16 @@ const (
 	sizeUpdate
 )
 
-func classify(first byte) (form representation, prefixBits uint) {
+func classify(first byte) (form representation, prefix byte) {
 	switch {
 	case first >= 0x80:
-		return indexed, 7
+		return indexed, 0x7F
 	case first >= 0x40:
-		return literalIndexed, 6
+		return literalIndexed, 0x3F
 	case first >= 0x20:
-		return sizeUpdate, 5
+		return sizeUpdate, 0x1F
 	default:
-		return literal, 4
+		return literal, 0x0F
 	}
 }
 
@@ -62,9 +64,9 @@ func classify(first byte) (form representation, prefixBits uint) {
 func Plausible(block []byte, cut bool) bool {
 	regular := false
 	for len(block) > 0 {
-		form, bits := classify(block[0])
+		form, mask := classify(block[0])
 		var index int
-		if index, block = readInt(block, bits); index < 0 {
+		if index, block = readInt(block, mask); index < 0 {
 			return cut
 		}
 		if form == sizeUpdate {
@@ -91,9 +93,9 @@ func Plausible(block []byte, cut bool) bool {
 // HasPseudo reports whether block plainly has a pseudo-header, whatever the table holds.
 func HasPseudo(block []byte) bool {
 	for ok := true; ok && len(block) > 0; {
-		form, bits := classify(block[0])
+		form, mask := classify(block[0])
 		var index int
-		if index, block = readInt(block, bits); form == sizeUpdate {
+		if index, block = readInt(block, mask); form == sizeUpdate {
 			continue
 		}
 		if index <= staticEntries {

@@ -127,8 +127,8 @@ func (m message) namePseudo(whole bool) int {
 		return 0
 	}
 	head := m.fields[:len(requestPseudo)]
-	missing := slices.Clone(requestPseudo[:])
-	var unnamed []*hpack.Origin
+	all := requestPseudo
+	missing, unnamed := all[:], make([]*hpack.Origin, 0, len(all))
 	for i := range head {
 		f := &head[i]
 		name := f.Name
