@@ -56,7 +56,7 @@ func New(config Config, emit func(Event)) *Decoder {
 	d := &Decoder{config: config, emit: emit, inputSeen: make(map[int]int64)}
 	d.counts.other = make(map[string]int64)
 	d.keys = keyring{log: config.KeyLog, follows: config.FollowKeyLog && config.KeyLog != nil}
-	d.keys.embedded.Limit = 4 * maxFollowedSecrets
+	d.keys.embedded.Limit = maxFollowedSecrets
 	d.tls.Find = d.keys.find
 	d.table = tcp.NewTable(tcp.Config{
 		MaxConnections: config.MaxConnections, MaxWaiting: config.MaxOutOfOrder, MaxWaitingTotal: config.MaxOutOfOrderTotal,

@@ -221,3 +221,17 @@ func TestOpenKeyLogNamesFileAndCause(t *testing.T) {
 		}
 	}
 }
+
+func TestALongHoleUnderTLS(t *testing.T) {
+	for _, version := range []uint16{tls.VersionTLS12, tls.VersionTLS13} {
+		segments, keys, _ := talk(t, &tls.Config{MaxVersion: version}, &tls.Config{})
+		log, _ := writeKeyLog(t, keys)
+		whole := run(t, Config{KeyLog: log}, segments).exchanges
+		// Both directions lose all from the end of one exchange to some way into the next.
+		from, to := whole[3].EndFrame, whole[4].Request.Frame+10
+		r := run(t, Config{KeyLog: log}, slices.Delete(segments, int(from), int(to)))
+		last := r.exchanges[len(r.exchanges)-1]
+		same(t, "the last response", string(last.Response.Body), string(whole[5].Response.Body))
+		same(t, "the last request", string(last.Request.Body), string(whole[5].Request.Body))
+	}
+}

@@ -59,7 +59,8 @@ func (m message) nameByValue(value string) string {
 	if value == "" || len(value) > 4096 {
 		return ""
 	}
-	if number, err := strconv.Atoi(value); value[0] <= '9' && err == nil {
+	if strings.Trim(value, digits) == "" {
+		number, _ := strconv.Atoi(value) // one that is too large gets no name
 		return m.nameByNumber(number)
 	}
 	for i := range shapes {
@@ -76,7 +77,7 @@ func (m message) nameByValue(value string) string {
 // nameByNumber does not consider Content-Length: encoders take that name from the static table.
 func (m message) nameByNumber(number int) string {
 	switch {
-	case !m.isRequest || number < 0:
+	case !m.isRequest:
 		return ""
 	case number <= 31:
 		return sbi + "message-priority"
