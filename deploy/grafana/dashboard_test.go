@@ -1,0 +1,110 @@
+package grafana_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"sbiscope/internal/chtest"
+	"sbiscope/internal/ingest"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func read(t *testing.T, path string) []byte {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	check(t, err)
+	return content
+}
+
+// expand does what the ClickHouse plugin of Grafana does to its macros, for steps of a day.
+func expand(query string, from, to time.Time) string {
+	query = regexp.MustCompile(`\$__timeFilter\((\w+)\)`).ReplaceAllString(query, "$1 >= $$__fromTime AND $1 <= $$__toTime")
+	query = regexp.MustCompile(`\$__timeInterval\((\w+)\)`).ReplaceAllString(query, "toStartOfInterval(toDateTime($1), INTERVAL $$__interval_s second)")
+	return strings.NewReplacer("$__fromTime", fmt.Sprintf("toDateTime(%d)", from.Unix()), "$__toTime", fmt.Sprintf("toDateTime(%d)", to.Unix()), "$__interval_s", "86400").Replace(query)
+}
+
+const password = "for-grafana"
+
+// asGrafana runs a statement with the account that the compose file gives Grafana.
+func asGrafana(t *testing.T, server *chtest.Server, statement string) (result string, ok bool) {
+	t.Helper()
+	response, err := http.Post("http://grafana:"+password+"@"+server.HTTP+"/?database=sbiscope&max_execution_time=60&wait_end_of_query=1", "text/plain", strings.NewReader(statement))
+	check(t, err)
+	defer func() { check(t, response.Body.Close()) }()
+	body, err := io.ReadAll(response.Body)
+	check(t, err)
+	return string(body), response.StatusCode == http.StatusOK
+}
+
+// wanted holds a line of each panel's answer for the capture via-loop.pcap.
+var wanted = map[string]string{
+	"Totals":                  `9\t4\t4`,
+	"Loops over time":         `[-: \d]+\t4`,
+	"Requests and errors":     `[-: \d]+\t0\.000104\d+\t0\.0000462\d+`,
+	"Rings":                   `SCP scp1\S+ > SCP scp2.*\tloop\t4\t\d\t\d+\t.*\t[0-9a-f]{16}`,
+	"Errors by originator":    `SCP scp1\S+\t400\tMSG_LOOP_DETECTED\t4`,
+	"Latency by link":         `SCP scp1\S+\tSCP scp2\S+\t9\t4\t[\d.]+\t[\d.]+`,
+	"Slowest links over time": `[-: \d]+\tSCP scp1\S+ > SCP scp2\S+\t[\d.]+`,
+}
+
+func TestEveryPanelQuery(t *testing.T) {
+	var dashboard struct {
+		Panels []struct {
+			Title   string
+			Targets []struct {
+				RawSQL     string
+				Datasource struct{ UID string }
+			}
+		}
+	}
+	check(t, json.Unmarshal(read(t, "dashboards/sbiscope.json"), &dashboard))
+	if len(dashboard.Panels) != len(wanted) {
+		t.Fatalf("%d panels, and answers for %d", len(dashboard.Panels), len(wanted))
+	}
+	t.Setenv("GRAFANA_STORE_PASSWORD", password)
+	shards := chtest.StartCluster(t, 2)
+	server := shards[0]
+	server.Stop()
+	check(t, os.Mkdir(filepath.Join(server.Folder, "users.d"), 0o700))
+	check(t, os.WriteFile(filepath.Join(server.Folder, "users.d", "grafana.xml"), read(t, "clickhouse-user.xml"), 0o600))
+	server.Start()
+
+	for _, cluster := range []string{"", chtest.Cluster} {
+		server.Query("DROP DATABASE IF EXISTS sbiscope SYNC")
+		st, err := ingest.OpenStore(t.Context(), server.DSN("sbiscope"), ingest.StoreOptions{Cluster: cluster})
+		check(t, err)
+		result, err := ingest.Files(t.Context(), st, ingest.Job{Paths: []string{"../../examples/via-loop.pcap"}})
+		check(t, err)
+		check(t, st.Close())
+		first, last := result.Summary.First, result.Summary.Last.Add(time.Second)
+
+		for _, panel := range dashboard.Panels {
+			for _, target := range panel.Targets {
+				got, ok := asGrafana(t, server, expand(target.RawSQL, first, last))
+				if !ok || !regexp.MustCompile("(?m)^"+wanted[panel.Title]+"$").MatchString(got) || target.Datasource.UID != "sbiscope" {
+					t.Errorf("%s, in the cluster %q:\n%s", panel.Title, cluster, got)
+				}
+				if got, ok = asGrafana(t, server, expand(target.RawSQL, last.Add(time.Hour), last.Add(2*time.Hour))); !ok || strings.Trim(got, "0\t\n") != "" {
+					t.Errorf("%s, for a time without traffic:\n%s", panel.Title, got)
+				}
+			}
+		}
+	}
+	if got, ok := asGrafana(t, server, "TRUNCATE TABLE traces_local"); ok || !strings.Contains(got, "privileges") {
+		t.Errorf("Grafana's account should not be able to write: %s", got)
+	}
+}
