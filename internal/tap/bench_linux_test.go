@@ -3,9 +3,12 @@ package tap
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
+	"runtime/pprof"
 	"slices"
 	"strconv"
 	"strings"
@@ -124,7 +127,8 @@ func BenchmarkLoopAlarm(b *testing.B) {
 }
 
 // TestSoak runs for the time in SBISCOPE_SOAK, such as 10m, with 200 new
-// connections a second. One pair in ten just falls silent, and one begins late and loses a packet.
+// connections a second. One pair in ten falls silent until its ports are used
+// again, and one begins late and loses a packet.
 func TestSoak(t *testing.T) {
 	length, err := time.ParseDuration(os.Getenv("SBISCOPE_SOAK"))
 	if err != nil {
@@ -152,6 +156,11 @@ func TestSoak(t *testing.T) {
 			runtime.GC()
 			runtime.ReadMemStats(&memory)
 			heap, goroutines = append(heap, int(memory.HeapAlloc>>10)), append(goroutines, runtime.NumGoroutine())
+			if len(heap)%10 == 0 { // -artifacts keeps these, to compare with pprof -base
+				profile, err := os.Create(filepath.Join(t.ArtifactDir(), fmt.Sprint("heap", len(heap))))
+				must(t, err)
+				must(t, errors.Join(pprof.WriteHeapProfile(profile), profile.Close()))
+			}
 		}
 	}
 	stop()

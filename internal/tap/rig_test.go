@@ -172,7 +172,8 @@ var (
 // calls makes requests through one SCP, on two new connections that it leaves
 // open or closes. Each has its own path, and every tenth fails.
 func calls(at time.Time, first, count int, closing bool) []traffic.Packet {
-	c, port := traffic.New(), uint16(1024+first/10%64000)
+	c, port := traffic.New(), uint16(32768+first/10%10000)
+	c.Serial = uint32(first)
 	in := c.Dial(at, netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 1, 1, byte(1 + first/10%50)}), port), scp)
 	out := c.Dial(at, netip.AddrPortFrom(scp.Addr(), port), udm)
 	for i := first; i < first+count; i++ {

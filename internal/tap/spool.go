@@ -54,6 +54,7 @@ type spooled struct {
 	held  census
 	state state
 	bytes int64
+	since time.Time // when its oldest trace was ready; after a restart, when the batch was made
 	retry time.Time // when to offer a refused batch again
 }
 
@@ -119,7 +120,7 @@ func (s *spool) load() error {
 		if err != nil {
 			return err
 		}
-		f.bytes = onDisk(info.Size())
+		f.bytes, f.since = onDisk(info.Size()), time.Unix(0, int64(f.seq))
 		s.files, s.bytes = append(s.files, f), s.bytes+f.bytes
 	}
 	return nil
@@ -132,7 +133,7 @@ func (s *spool) path(f *spooled) string { return filepath.Join(s.folder, f.name(
 // put keeps a batch, or counts it as lost. The error is one of the disk.
 func (s *spool) put(p parcel, state state) error {
 	data := codec.Encode(p.Batch)
-	f := &spooled{seq: p.Seq, held: p.held, state: state, bytes: onDisk(int64(len(data)))}
+	f := &spooled{seq: p.Seq, held: p.held, state: state, since: p.since, bytes: onDisk(int64(len(data)))}
 	s.putting.Lock()
 	defer s.putting.Unlock()
 	for limit := s.limit; s.makeRoom(f, limit); {
@@ -272,7 +273,7 @@ func (s *spool) contents() (traces int64, since time.Time) {
 	for _, f := range s.files {
 		traces += f.held.total()
 		if f.state != refused {
-			since = earlier(since, time.Unix(0, int64(f.seq)))
+			since = earlier(since, f.since)
 		}
 	}
 	return traces, since

@@ -106,6 +106,7 @@ type tap struct {
 	Config
 	metrics *metrics
 	losses  losses
+	wasDown bool // any link, ever
 }
 
 func newTap(config Config) *tap {
@@ -118,12 +119,15 @@ func newTap(config Config) *tap {
 }
 
 func (t *tap) link(name string, up bool) {
-	if up {
-		t.metrics.linkUp.WithLabelValues(name).Set(1)
-		t.Log.Info("the link is up", "interface", name)
-	} else {
+	if !up {
+		t.wasDown = true
 		t.metrics.linkUp.WithLabelValues(name).Set(0)
 		t.Log.Warn("the link is down; capture goes on when it is back", "interface", name)
+		return
+	}
+	t.metrics.linkUp.WithLabelValues(name).Set(1)
+	if t.wasDown {
+		t.Log.Info("the link is up", "interface", name)
 	}
 }
 

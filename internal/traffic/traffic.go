@@ -40,10 +40,11 @@ type Packet struct {
 type Capture struct {
 	// MSS is the most payload that one segment carries. Set it before draining.
 	MSS int
+	// Serial decides the initial sequence numbers. Captures that use the same ports one after the other need different ones.
+	Serial uint32
 
 	mu     sync.Mutex
 	events []event
-	dialed uint32
 	wire   wire
 }
 
@@ -119,6 +120,6 @@ func (c *Capture) drain(due func(time.Time) bool) []Packet {
 func (c *Capture) newConn(at time.Time, client, server netip.AddrPort) *Conn {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.dialed++
-	return &Conn{capture: c, opened: at, tcp: newTCPConn(&c.wire, client, server, c.dialed)}
+	c.Serial++
+	return &Conn{capture: c, opened: at, tcp: newTCPConn(&c.wire, client, server, c.Serial)}
 }
