@@ -8,8 +8,8 @@ import (
 
 const (
 	firstPause, longestPause = 50 * time.Millisecond, 2 * time.Second
-	// attemptTime ends a try that gets no answer. Deleting a large source may well take a minute.
-	attemptTime = 2 * time.Minute
+	// A try that gets no answer ends after the patience, but not before these. Deleting a large source takes long.
+	writeTime, deleteTime = 30 * time.Second, 15 * time.Minute
 	// farewell is what is left of every wait once the job is told to stop.
 	farewell = 10 * time.Second
 )
@@ -22,7 +22,7 @@ type retrier struct {
 }
 
 // retry calls try until it succeeds, or has failed for the whole patience.
-func (r retrier) retry(try func(context.Context) error) error {
+func (r retrier) retry(attemptTime time.Duration, try func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(r.ctx))
 	defer cancel()
 	defer context.AfterFunc(r.ctx, func() {
@@ -35,7 +35,7 @@ func (r retrier) retry(try func(context.Context) error) error {
 
 	began := time.Now()
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
-		attempt, end := context.WithTimeout(ctx, attemptTime)
+		attempt, end := context.WithTimeout(ctx, max(attemptTime, r.patience))
 		err := try(attempt)
 		end()
 		if err == nil {

@@ -40,25 +40,30 @@ func newWriter(st store.Store, source store.Source, r retrier) *writer {
 // begin clears what an earlier run left of the source, which other options or
 // another release may have cut into other traces, and lists the source as running.
 func (w *writer) begin() (replaced bool, retention time.Duration, err error) {
-	err = w.retry(func(ctx context.Context) (err error) {
-		if retention, err = w.store.Retention(ctx); err != nil {
-			return err
-		}
-		if err = w.store.DeleteSource(ctx, w.source.ID); err != nil && !errors.Is(err, store.ErrNotFound) {
-			return err
-		}
-		replaced = replaced || err == nil
-		return nil
+	err = w.retry(writeTime, func(ctx context.Context) (err error) {
+		retention, err = w.store.Retention(ctx)
+		return err
 	})
-	if err == nil {
-		err = w.put(w.source)
+	if err != nil {
+		return false, 0, err
 	}
-	return replaced, retention, err
+	err = w.retry(deleteTime, func(ctx context.Context) error {
+		err := w.store.DeleteSource(ctx, w.source.ID)
+		if errors.Is(err, store.ErrNotFound) {
+			return nil
+		}
+		replaced = err == nil
+		return err
+	})
+	if err != nil {
+		return false, 0, err
+	}
+	return replaced, retention, w.put(w.source)
 }
 
 func (w *writer) put(source store.Source) error {
 	w.reported = time.Now()
-	return w.retry(func(ctx context.Context) error { return w.store.PutSource(ctx, source) })
+	return w.retry(writeTime, func(ctx context.Context) error { return w.store.PutSource(ctx, source) })
 }
 
 // send waits until the writer takes the batch, and fails where the writer has given up.
@@ -108,7 +113,7 @@ func (w *writer) write(batch *store.Batch) error {
 	if w.source.Traces == 0 && len(batch.Traces) > 0 {
 		w.checkOverlap(batch.Traces[0])
 	}
-	if err := w.retry(func(ctx context.Context) error { return w.store.Write(ctx, batch) }); err != nil {
+	if err := w.retry(writeTime, func(ctx context.Context) error { return w.store.Write(ctx, batch) }); err != nil {
 		return err
 	}
 	w.source.Traces += int64(len(batch.Traces))

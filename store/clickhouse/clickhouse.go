@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	driver "github.com/ClickHouse/clickhouse-go/v2"
 
@@ -60,7 +61,10 @@ func open(ctx context.Context, dsn string, config Config, steps []string) (*data
 	if db.inserts, err = driver.Open(&forInserts); err != nil {
 		return nil, errors.Join(db.named(err), db.pool.Close())
 	}
-	if db.database == "" {
+	// Over HTTP, nothing else would bound the wait for a server that accepts and stays silent.
+	greeting, cancel := context.WithTimeout(ctx, options.DialTimeout*time.Duration(len(options.Addr)+1))
+	defer cancel()
+	if err = db.Ping(greeting); err == nil && db.database == "" {
 		err = db.named(db.pool.QueryRowContext(ctx, "SELECT currentDatabase()").Scan(&db.database))
 	}
 	if err == nil {
