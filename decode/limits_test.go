@@ -155,4 +155,5 @@ func TestHalfOpenConnectionsExpire(t *testing.T) {
 	synFlood(d, 1000, time.Second)
 	same(t, "limits reached", len(r.finish(d).stats.Limits), 0)
 	same(t, "connections", r.stats.Connections, 1000)
+	r.wantWarning("1,000 half-open connections")
 }

@@ -9,6 +9,9 @@ import (
 	"sbiscope/internal/words"
 )
 
+// manyHalfOpen is more half-open connections than the edges of a capture explain.
+const manyHalfOpen = 1000
+
 type limit int
 
 const (
@@ -73,6 +76,9 @@ func (d *Decoder) Stats() Stats {
 		Limits: make(map[string]int64),
 	}
 	stats.Warnings = append(d.tlsWarnings(stats.EncryptedConnections), c.warnings()...)
+	if tcp.HalfOpen >= manyHalfOpen {
+		stats.Warnings = append(stats.Warnings, words.Count(tcp.HalfOpen, "half-open connection")+" never carried a byte; look for a SYN flood, a scan or a dead peer")
+	}
 
 	c.limits[limitOutOfOrder], c.limits[limitOutOfOrderTotal] = tcp.OverWaiting, tcp.OverWaitingTotal
 	c.limits[limitConnections], c.limits[limitSecrets] = tcp.Evicted, d.keys.embedded.Dropped

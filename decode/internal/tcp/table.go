@@ -54,6 +54,8 @@ type Config struct {
 // Counts tells what a Table has met.
 type Counts struct {
 	Connections, Duplicates int64
+	// HalfOpen counts the handshakes that were followed by neither a byte nor a close.
+	HalfOpen int64
 	// Evicted, OverWaiting and OverWaitingTotal count how often each limit was reached.
 	Evicted, OverWaiting, OverWaitingTotal int64
 }
@@ -186,6 +188,9 @@ func (t *Table) DropIdlest() bool {
 }
 
 func (t *Table) remove(c *Conn) {
+	if c.Opened && c.age.In(&t.bare) {
+		t.Counts.HalfOpen++
+	}
 	c.close()
 	c.age.Remove()
 	c.removed = true
