@@ -30,6 +30,7 @@ type Config struct {
 	// Inputs names the files that messages refer to, where there are several.
 	Inputs []string
 	// Live hands traces on sooner, and cuts a loop that never ends into parts.
+	// The Report then counts no subscribers, since their list would grow for ever.
 	Live bool
 	// Detail, where set, picks the traces whose legs get their Request and Response.
 	Detail func(*Trace) bool
@@ -91,7 +92,7 @@ func New(config Config, emit func(*Trace)) *Analyzer {
 	a.waiting.delay = fileDelay
 	joining := join.Config{Finished: a.joined}
 	if config.Live {
-		a.waiting.delay, joining.MaxAge = liveDelay, liveMaxAge
+		a.waiting.delay, joining.MaxAge, a.totals.affected = liveDelay, liveMaxAge, nil
 	}
 	if config.OnLoop != nil {
 		joining.Growing = a.alert

@@ -25,6 +25,7 @@ func from(source string, n node) node {
 
 func TestRoutesAndOriginators(t *testing.T) {
 	bare := []string{"via", hopsHeader}
+	elsewhere1, elsewhere2 := from("198.51.100.7", scp1), from("198.51.100.8", scp2)
 	overwritten := func(h *hop) { h.response.set("server", h.to.String()) }
 	for _, c := range []struct {
 		name, route, originator string
@@ -33,13 +34,16 @@ func TestRoutesAndOriginators(t *testing.T) {
 		{"every link", "1 11 12 101", "", healthy()},
 		{"no Via", "1 11 12 101", "", healthy().without(bare...)},
 		{"all on one host", "1 11 12 101", "", chain(0, from("127.0.0.1", amf), from("127.0.0.1", scp1), from("127.0.0.1", scp2), udm1).without(bare...)},
-		{"relays send from other addresses", "1 11 12 101", "", chain(0, amf, from("198.51.100.7", scp1), from("198.51.100.8", scp2), udm1).without(bare...)},
+		{"relays send from other addresses", "1 11 12 101", "", chain(0, amf, elsewhere1, elsewhere2, udm1).without(bare...)},
 		{"swapped prefix and query order", "1 11 12 101", "", healthy().without(bare...).with(":path", "/a/b"+amData+"?x=1&y=%7B&ck=7").
 			on(2, func(h *hop) { h.request.set(":path", "/site7"+amData+"?y={&x=1") })},
 		{"reselection", "1 11 102", "", reselection()},
 		{"a producer's error", "1 11 12 101", "101", healthy().fail(404, "X")},
 		{"every hop overwrites Server", "1 11 12 101", "101", healthy().fail(404, "X").without("via").each(overwritten)},
 		{"a relay gives up on a silent producer", "1 11 12 101", "12", healthy()[:2].fail(504, "TARGET_NF_NOT_REACHABLE").and(healthy()[2:].each(func(h *hop) { h.status = 0 }))},
+		{"a ring whose relays all time out at once", "1 11 12 11 12 11 12 11 12", "11", chain(0, amf, elsewhere1, elsewhere2, elsewhere1, elsewhere2, elsewhere1, elsewhere2, elsewhere1, elsewhere2).
+			fail(504, "").without(bare...).each(func(h *hop) { h.end = 100 + h.start })},
+		{"a relay with no known name sends to itself", "1 11 11", "11", chain(0, amf, from("127.0.0.1", scp1), scp1).fail(400, "MSG_LOOP_DETECTED").with(":authority", scp1.ip)},
 		{"the first link of a ring", "1 11 [scp2] [scp3] [scp1]", "[scp1]", viaLoop()[:1]},
 		{"a middle link of a ring", "[AMF] [scp1] 12 13 [scp1]", "[scp1]", viaLoop()[2:3]},
 		{"the last link of a ring", "[AMF] [scp1] [scp2] 13 11", "11", viaLoop()[3:]},
@@ -60,6 +64,12 @@ func TestRoutesAndOriginators(t *testing.T) {
 				t.Errorf("got %q from %q, want %q from %q", route, originator, c.route, c.originator)
 			}
 		})
+	}
+}
+
+func TestARelayThatOneLinkShowsTwiceIsOneNode(t *testing.T) {
+	if route := viaLoop()[1:2].analyse(t).only(t).Route; spell(route...) != "[AMF] 11 12 [scp3] [scp1]" || route[1].ID != route[4].ID {
+		t.Errorf("got %s with the IDs %q and %q", spell(route...), route[1].ID, route[len(route)-1].ID)
 	}
 }
 
@@ -153,6 +163,40 @@ func TestRandomTopologiesGiveBackTheirRoutes(t *testing.T) {
 	}
 	if withLoops < 50 || withLoops > 250 {
 		t.Errorf("%d of 300 networks have a loop, so one kind is hardly tested", withLoops)
+	}
+}
+
+// Identical requests from several clients and connections overlap in every way, and succeed, fail or time out together.
+func TestIdenticalRequestsNeverMakeALoop(t *testing.T) {
+	for seed := range uint64(1000) {
+		dice := rand.New(rand.NewPCG(seed, 4))
+		source := func(n node) node {
+			return from([...]string{"", "127.0.0.1", "198.51.100.1"}[(int(seed)+dice.IntN(5)/4)%3], n)
+		}
+		way := []node{amf, source(scp1), source(scp2), source(scp3), udm1}[:2+dice.IntN(4)]
+		clients := make([]node, 1+dice.IntN(6))
+		for i := range clients {
+			clients[i] = source(node{kind: amf.kind, name: amf.name, ip: fmt.Sprint("192.0.2.", 1+i)})
+		}
+		var all hops
+		ending, spread, wait := dice.IntN(4), []float64{0.3, 3, 30}[dice.IntN(3)], []float64{0, 2, 100}[dice.IntN(3)]
+		for range 2 + dice.IntN(25) {
+			way[0] = clients[dice.IntN(len(clients))]
+			c, slow := chain(dice.Float64()*spread, way...), wait*(1+dice.Float64()/10)
+			if ending > 0 {
+				c.fail(504, "TARGET_NF_NOT_REACHABLE")
+			}
+			all = all.and(c.without("via", hopsHeader).each(func(h *hop) {
+				if h.end += slow; ending == 2 {
+					h.end = h.start + slow + 1
+				} else if ending == 3 {
+					h.status = 0
+				}
+			}))
+		}
+		if o := all.analyse(t); len(o.findings("loop")) > 0 {
+			t.Errorf("seed %d: ending %d, clients %q: %s", seed, ending, clients[0].source, o.findings("loop")[0].Message)
+		}
 	}
 }
 

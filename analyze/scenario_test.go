@@ -170,7 +170,8 @@ func (c hops) packets() []traffic.Packet {
 	for _, h := range slices.SortedStableFunc(slices.Values(c), func(a, b *hop) int { return cmp.Compare(a.start, b.start) }) {
 		conn := conns[[2]node{h.from, h.to}]
 		if conn == nil {
-			client := netip.AddrPortFrom(netip.MustParseAddr(cmp.Or(h.from.source, h.from.ip)), uint16(40000+len(conns)))
+			port := uint16(netip.MustParseAddr(h.from.ip).As4()[3])<<8 | uint16(netip.MustParseAddr(h.to.ip).As4()[3]) | 1<<15
+			client := netip.AddrPortFrom(netip.MustParseAddr(cmp.Or(h.from.source, h.from.ip)), port)
 			conn = recording.Dial(at(h.start), client, netip.AddrPortFrom(netip.MustParseAddr(h.to.ip), 7777))
 			conns[[2]node{h.from, h.to}] = conn
 		}

@@ -148,7 +148,7 @@ func (s *totals) add(in *Incident, t *Trace, f *Finding) {
 	if len(in.Examples) < mostExamples {
 		in.Examples = append(in.Examples, t.ID)
 	}
-	if t.Subscriber == "" {
+	if t.Subscriber == "" || s.affected == nil {
 		return
 	}
 	pair := xxh3.HashStringSeed(t.Subscriber, xxh3.HashString(in.ID))

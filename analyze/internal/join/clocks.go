@@ -36,15 +36,26 @@ func (k *clocks) correct(legs []*leg.Leg) {
 	for _, l := range legs {
 		l.SetClock(nil)
 	}
-	whole := slices.DeleteFunc(slices.Clone(legs), func(l *leg.Leg) bool {
-		return l.Request.Message == nil || (l.Answered() && l.Response.Input != l.Request.Input)
-	})
+	if rotated(legs) {
+		return
+	}
+	whole := slices.DeleteFunc(slices.Clone(legs), func(l *leg.Leg) bool { return l.Request.Message == nil })
 	if !k.satisfy(append(boundsByAddress(whole), boundsByLength(whole)...)) {
 		k.satisfy(boundsByAddress(whole))
 	}
 	for _, l := range legs {
 		l.SetClock(k.ahead)
 	}
+}
+
+// rotated reports whether a connection goes on from one input in another, which then have the same clock.
+func rotated(legs []*leg.Leg) bool {
+	inputs := map[*nodes.Conn]int{}
+	return slices.ContainsFunc(legs, func(l *leg.Leg) bool {
+		before, seen := inputs[l.Conn]
+		inputs[l.Conn] = l.First().Input
+		return (seen && before != l.First().Input) || (l.Answered() && l.Response.Input != l.First().Input)
+	})
 }
 
 // satisfy moves the offsets as little as the bounds ask, and reports whether that can be done.

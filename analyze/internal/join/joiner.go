@@ -103,7 +103,7 @@ func bucketOf(l *leg.Leg) *bucket {
 // quietAt is when no more legs are expected on account of one that is over.
 func quietAt(l *leg.Leg) int64 {
 	end := max(l.Exchange.EndTime, l.Start)
-	if !l.Answered() || l.Status == 504 || l.Status == 408 {
+	if !l.Answered() || timedOut(l) {
 		return end + longGrace
 	}
 	return end + grace

@@ -98,13 +98,21 @@ func isNewRequest(c, p *leg.Leg) bool {
 	return sbi.ServiceType(p.Resource.Service) == sbi.NRF && !p.Dst().Relays
 }
 
+// reached reports whether a leg's own headers give its receiver that name.
+func reached(l *leg.Leg, relay sbi.Identity) bool {
+	if via := l.Response.Via; len(via) > 0 {
+		return via[len(via)-1] == relay
+	}
+	return sbi.Host(l.Authority) == relay.Name || (l.Status >= 400 && sbi.ParseProduct(l.Server) == relay)
+}
+
 // firmJoin tells what, other than timing, shows that c left the node that p reached.
 func firmJoin(c, p *leg.Leg) leg.Join {
 	relay := p.Dst()
 	fromItsAddress := c.Conn.Src == relay.Host && !relay.Host.Shared() && p.Conn.Src != relay.Host
 	if added, ok := leg.Added(p.Request.Via, c.Request.Via); ok && len(added) > 0 && p.Request.Message != nil {
 		name := relay.ViaName()
-		if name == "" && added[0].NamesOneRelay() && (len(p.Request.Via) > 0 || fromItsAddress || sbi.Host(p.Authority) == added[0].Name) {
+		if name == "" && added[0].NamesOneRelay() && (len(p.Request.Via) > 0 || fromItsAddress || reached(p, added[0])) {
 			name = added[0].Name
 		}
 		toItself := c.Conn.Src == relay.Host || (len(p.Request.Via) > 0 && p.Request.Via[len(p.Request.Via)-1] == added[0] && added[0].NamesOneRelay())
@@ -115,7 +123,7 @@ func firmJoin(c, p *leg.Leg) leg.Join {
 	switch {
 	case fromItsAddress:
 		return leg.ByAddress
-	case c.Conn.Owner == relay:
+	case c.Conn.Owner == relay, c.Conn.Owner == nil && c.Conn.Src.Forwarder() == relay && p.Conn.Src != c.Conn.Src:
 		return leg.ByConnection
 	default:
 		return leg.Root
@@ -149,6 +157,8 @@ func ranOutInside(c, p *leg.Leg) bool {
 		c.Cause() == sbi.CauseHops && p.Cause() == sbi.CauseHops && c.Server == p.Server
 }
 
+func timedOut(l *leg.Leg) bool { return l.Status == 504 || l.Status == 408 }
+
 func timingFits(c, p *leg.Leg) bool {
 	if c.Start < p.Start || p.Done < c.Start || (c.Hops > p.Hops && p.Hops >= 0) {
 		return false
@@ -156,7 +166,9 @@ func timingFits(c, p *leg.Leg) bool {
 	if c.Request.Whole && p.Request.Whole && (c.UserAgent != p.UserAgent || (len(p.Request.Via) > 0 && len(c.Request.Via) == 0 && !p.Dst().Relays)) {
 		return false
 	}
-	if c.Answered() && p.Answered() {
+	// The relays of a stalled route all time out at about the same moment, in any order.
+	gaveUp := timedOut(p) && c.Dst() != p.Dst() && (c.Conn.Src != p.Conn.Src || c.Conn.Src.Shared())
+	if c.Answered() && p.Answered() && (c.Done <= p.Done || !gaveUp) {
 		return c.Done <= p.Done
 	}
 	return c.Start-p.Start <= promptly || (c.Stamp != "" && c.Stamp == p.Stamp)
@@ -196,7 +208,7 @@ func (s *solver) doubtOfTime(c, p *leg.Leg) int {
 		return ruledOut // it can't pass on a response that it has not got
 	case c.Start <= p.Done:
 		return doubtNotNested
-	case (p.Aborted() || p.Status == 504 || p.Status == 408) && c.Start-p.Done <= longGrace:
+	case (p.Aborted() || timedOut(p)) && c.Start-p.Done <= longGrace:
 		return doubtNotNested + doubtOutlived // the request waited in the relay after its sender gave up
 	default:
 		return ruledOut

@@ -1,6 +1,8 @@
 package join
 
 import (
+	"slices"
+
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/internal/sbi"
 )
@@ -51,12 +53,15 @@ func namesAgain(c, first *leg.Leg) bool {
 	if name == "" && first.FirstChild != nil && len(first.FirstChild.Request.Via) == len(first.Request.Via)+1 && first.FirstChild != c {
 		name = first.FirstChild.Request.Via[len(first.Request.Via)].Name
 	}
-	return added[0].Name == name || added[0].Name == sbi.Host(first.Authority)
+	return added[0].Name == name || reached(first, added[0])
 }
 
 // ringsHold judges the doubtful rings of one set of identical requests. These all
 // take the same way, so a true loop takes in nearly all of their legs.
 func ringsHold(legs, closers []*leg.Leg) bool {
+	for i, l := range legs {
+		l.Scratch.Place = i
+	}
 	holds := map[*leg.Leg]bool{}
 	for _, c := range closers {
 		holds[c.Scratch.Root] = holds[c.Scratch.Root] || keepsCircling(c)
@@ -75,27 +80,68 @@ func ringsHold(legs, closers []*leg.Leg) bool {
 	return 10*inRings >= 8*len(legs)
 }
 
+// laps is how a request came back to one relay, the way that it first did with closer.
+type laps struct {
+	visits int
+	// nested tells that each return was answered before its parent, which chance seldom brings about.
+	nested bool
+	// back and onward hold the delays before the returns and before the other legs.
+	back, onward []int64
+	// overtaken counts the legs that another of the identical requests came just before.
+	overtaken int
+}
+
+func lapsOf(closer *leg.Leg) laps {
+	k := laps{visits: 1, nested: true}
+	for l := closer.Scratch.Root.LastChild; l != nil; l = l.LastChild {
+		p := l.Parent
+		if l.Scratch.Place != p.Scratch.Place+1 {
+			k.overtaken++
+		}
+		if !l.Scratch.Looped || l.Dst() != closer.Dst() || l.Conn.Src != closer.Conn.Src {
+			k.onward = append(k.onward, l.Start-p.Start)
+			continue
+		}
+		k.visits, k.back = k.visits+1, append(k.back, l.Start-p.Start)
+		k.nested = k.nested && l.Answered() && p.Answered() && l.Done <= p.Done
+	}
+	slices.Sort(k.back)
+	slices.Sort(k.onward)
+	return k
+}
+
+// causal reports whether each return looks caused by the leg before it: it comes
+// next in time, and about as promptly as relays forward. Clients keep no such beat.
+func (k laps) causal(self bool) bool {
+	if len(k.back) == 0 || 10*k.overtaken > len(k.back) {
+		return false
+	}
+	slow := k.back[len(k.back)*2/3]
+	if self || len(k.onward) == 0 {
+		return slow <= tightly && slow <= 2*k.back[len(k.back)/4]
+	}
+	return slow <= 3*k.onward[len(k.onward)*2/3]
+}
+
 // keepsCircling reports whether the request came back again and again, the way that it did with c.
 func keepsCircling(c *leg.Leg) bool {
-	root, self := c.Scratch.Root, c.Parent.Dst() == c.Dst()
-	visits, needed := 1, 3
-	for l := c; l != nil; l = l.LastChild {
-		if l.Dst() == c.Dst() && l.Conn.Src == c.Conn.Src {
-			visits++
-		}
-	}
+	root, self, k := c.Scratch.Root, c.Parent.Dst() == c.Dst(), lapsOf(c)
+	fromClient := c.Conn.Src == root.Conn.Src
+	fromRelay := c.Conn.Owner == c.Parent.Dst() || c.Conn.Src.Listener() == c.Parent.Dst()
 	switch {
-	case root.Succeeded():
-		needed = 6
-	case self:
-		needed = 4
-	}
-	if self && !c.Answered() {
-		// Unanswered requests nest whoever sent them, so here the address must speak.
-		return visits >= needed && c.Conn.Src != root.Conn.Src && (c.Conn.Src.IsLocalhost() || c.Conn.Src == c.Dst().Host)
-	}
-	if c.Conn.Src == root.Conn.Src && c.Join == leg.ByTiming && c.Parent.Conn.Src != c.Conn.Src {
+	case fromClient && c.Join == leg.ByTiming && c.Parent.Conn.Src != c.Conn.Src:
 		return false // that is the client again: the relays send from elsewhere
+	case k.visits >= 6 && (k.nested || (fromRelay && (!fromClient || !self))):
+		return true
+	case fromRelay && !fromClient:
+		return k.visits >= 3 && (k.nested || k.causal(self))
+	case root.Succeeded() || !k.causal(self):
+		return false
+	case k.nested:
+		return k.visits >= 4 || (k.visits == 3 && !self && !fromClient)
+	case self || fromClient || root.Done == leg.Never:
+		return k.visits >= 10
+	default:
+		return k.visits >= 4
 	}
-	return visits >= needed
 }

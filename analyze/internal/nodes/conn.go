@@ -24,6 +24,8 @@ type Conn struct {
 	starts    int
 	userAgent string
 
+	firstUse, lastUse int64
+
 	client     *Node
 	clientName sbi.Identity
 
@@ -37,6 +39,8 @@ const mostVotes = 8
 
 // Forwarded records that relay sent a request that it had received on this connection.
 func (c *Conn) Forwarded(relay *Node) {
+	host := c.Src
+	host.forwarder, host.crowded = relay, host.crowded || (host.forwarder != nil && host.forwarder != relay)
 	switch {
 	case c.Owner == relay:
 		c.ownerVotes = min(c.ownerVotes+1, mostVotes)
@@ -53,6 +57,7 @@ func (c *Conn) Started(userAgent string, self sbi.Identity) {
 		c.userAgent, c.starts = userAgent, 0
 	}
 	c.starts++
+	c.Src.crowded = c.Src.crowded || (c.Owner == nil && !sbi.IsRelay(self.Type))
 	if self.Type == "" {
 		return
 	}

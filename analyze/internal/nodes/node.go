@@ -87,6 +87,9 @@ type Host struct {
 	listeners []*Node
 	// talksToItself marks a host with both ends of a connection.
 	talksToItself bool
+	// forwarder is a relay that was seen to send from here. crowded tells that another node was, too.
+	forwarder *Node
+	crowded   bool
 }
 
 // IsLocalhost reports whether this is the address that every process of a machine sends from by default.
@@ -101,6 +104,14 @@ func (h *Host) Listener() *Node {
 		return nil
 	}
 	return h.listeners[0]
+}
+
+// Forwarder returns the one relay that sends from an address on which nobody listens, or nil.
+func (h *Host) Forwarder() *Node {
+	if h.crowded || len(h.listeners) > 0 || h.IsLocalhost() {
+		return nil
+	}
+	return h.forwarder
 }
 
 // Node is a listening address and port, a client, or a name that only headers give.

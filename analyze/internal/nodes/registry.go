@@ -1,6 +1,7 @@
 package nodes
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -12,9 +13,10 @@ import (
 const (
 	// MostNodes bounds the nodes, and apart from them the hosts and the profiles, that are remembered.
 	MostNodes = 50_000
-	// A connection that is silent for one to two generations is forgotten.
-	connGeneration = int64(10 * time.Minute)
-	mostConns      = 100_000
+	// A connection is forgotten after a silence of twice its time in use, within these bounds.
+	leastSilence, mostSilence = int64(90 * time.Second), int64(20 * time.Minute)
+	sweepInterval             = int64(10 * time.Second)
+	mostConns                 = 200_000
 )
 
 type clientKey struct {
@@ -37,8 +39,11 @@ type Registry struct {
 	// byName lists the listeners that have had a name or an instance ID.
 	byName map[string][]*Node
 
-	conns, oldConns map[*decode.Conn]*Conn
-	generationEnd   int64
+	// senders holds, by its name in Via, a relay that was seen only to send. It is nil where several do.
+	senders map[string]*Node
+
+	conns   map[*decode.Conn]*Conn
+	sweepAt int64
 	// version grows with every change that may alter a node's identity.
 	version uint64
 }
@@ -48,7 +53,7 @@ func NewRegistry(names *Names) *Registry {
 	return &Registry{
 		names: names, profiles: newProfiles(), version: 1,
 		hosts: map[netip.Addr]*Host{}, listeners: map[netip.AddrPort]*Node{}, clients: map[clientKey]*Node{},
-		named: map[sbi.Identity]*Node{}, byName: map[string][]*Node{}, conns: map[*decode.Conn]*Conn{},
+		named: map[sbi.Identity]*Node{}, byName: map[string][]*Node{}, senders: map[string]*Node{}, conns: map[*decode.Conn]*Conn{},
 	}
 }
 
@@ -60,17 +65,21 @@ func (r *Registry) All() []*Node { return r.all }
 // Conn returns what is known about a connection that is in use at that time.
 func (r *Registry) Conn(conn *decode.Conn, now int64) *Conn {
 	if c := r.conns[conn]; c != nil {
+		c.lastUse = now
 		return c
 	}
-	c := r.oldConns[conn]
-	if c == nil {
-		c = &Conn{Conn: conn, Src: r.host(conn.Client.Addr()), Dst: r.listener(conn.Server)}
-		c.Src.talksToItself = c.Src.talksToItself || c.Src == c.Dst.Host
-		c.Dst.Claim(FromTLS, sbi.NewIdentity("", conn.ServerName), 0)
+	if now > r.sweepAt {
+		r.sweepAt = now + sweepInterval
+		maps.DeleteFunc(r.conns, func(_ *decode.Conn, c *Conn) bool {
+			return now-c.lastUse > min(max(2*(c.lastUse-c.firstUse), leastSilence), mostSilence)
+		})
 	}
-	if now > r.generationEnd || len(r.conns) >= mostConns {
-		r.conns, r.oldConns, r.generationEnd = map[*decode.Conn]*Conn{}, r.conns, now+connGeneration
+	if len(r.conns) >= mostConns {
+		clear(r.conns)
 	}
+	c := &Conn{Conn: conn, Src: r.host(conn.Client.Addr()), Dst: r.listener(conn.Server), firstUse: now, lastUse: now}
+	c.Src.talksToItself = c.Src.talksToItself || c.Src == c.Dst.Host
+	c.Dst.Claim(FromTLS, sbi.NewIdentity("", conn.ServerName), 0)
 	r.conns[conn] = c
 	return c
 }
@@ -155,12 +164,23 @@ func (r *Registry) client(c *Conn, source Source, name sbi.Identity, frame int64
 		if n, kept = r.add(id, c.Src, 0); kept {
 			r.clients[key] = n
 		}
+		if source == FromVia && name.Name != "" && kept {
+			r.noteSender(name.Name, n)
+		}
 		if source != sources {
 			n.claims[source] = Claim{Identity: name, Frame: frame}
 		}
 	}
 	c.client, c.clientName = n, name
 	return n
+}
+
+func (r *Registry) noteSender(name string, n *Node) {
+	if _, taken := r.senders[name]; taken {
+		n = nil
+	}
+	r.senders[name] = n
+	r.changed()
 }
 
 // Named returns the node that a header names.

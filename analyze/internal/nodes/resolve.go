@@ -93,6 +93,9 @@ func (n *Node) findMain() *Node {
 	if first, several := n.registry.listenersNamed(n.saidName()); first != nil && !several {
 		return first
 	}
+	if sender := n.registry.senders[n.saidName()]; n.Host == nil && sender != nil {
+		return sender.Main()
+	}
 	if n.Host == nil || n.Host.talksToItself || n.Host.Listener() == nil {
 		return n
 	}

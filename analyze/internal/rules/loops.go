@@ -42,6 +42,9 @@ func (c *Case) reportRing(r *route.Route, ring route.Ring) {
 	cycle, closer := r.Cycle(ring), r.Hops[ring.Again-1].Ref
 	f := Finding{Node: closer, Cycle: cycle, Likely: ring.Likely, Legs: r.Evidence(ring.First, ring.Again), Explains: r == c.Route}
 	f.Title = "Routing loop through " + words.List(words.Strings(cycle))
+	if len(cycle) > 3 {
+		f.Title = fmt.Sprintf("Routing loop through %d relays, closed by %s", len(cycle), closer)
+	}
 	f.Message = fmt.Sprintf("%s sends the request%s back to %s, which had already relayed it.", closer, c.destination(), cycle[0])
 	if len(cycle) == 1 {
 		f.Title = fmt.Sprintf("Routing loop: %s sends to itself", closer)
