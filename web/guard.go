@@ -47,10 +47,11 @@ func (s *Server) guard(c *gin.Context) error {
 	return nil
 }
 
-// knowsHost defends against DNS rebinding, in which another site points its own name at this server. An address can't be rebound.
+// knowsHost defends against DNS rebinding, in which another site points its own name at this server.
+// An address can't be rebound, and no browser leaves the header out.
 func (s *Server) knowsHost(host string) bool {
 	host = strings.TrimSuffix(host, ".")
-	if _, err := netip.ParseAddr(host); err == nil || strings.EqualFold(host, "localhost") {
+	if _, err := netip.ParseAddr(host); err == nil || host == "" || strings.EqualFold(host, "localhost") {
 		return true
 	}
 	return slices.ContainsFunc(s.config.Hosts, func(allowed string) bool {

@@ -3,6 +3,7 @@ package web
 import (
 	"bytes"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -111,6 +112,22 @@ func TestWiresharkDecodesAnExportUnaided(t *testing.T) {
 	}
 	if odd := run("_ws.malformed || tcp.analysis.flags || (tcp.len>0 && !http2)"); odd != "" {
 		t.Errorf("%d packets are malformed or not decoded", strings.Count(odd, "\n"))
+	}
+}
+
+func TestWiresharkDecodesServersThatShareAnAddress(t *testing.T) {
+	tshark, trace := need(t, "tshark"), analyse(t, example("healthy-chain.pcap"))[0]
+	trace.Legs = slices.Repeat(trace.Legs[:1], len(httpPorts))
+	for i := range trace.Legs {
+		trace.Legs[i].Dst = netip.AddrPortFrom(trace.Legs[i].Dst.Addr(), uint16(443+i))
+	}
+	var file bytes.Buffer
+	check(t, writePcapng(&file, trace))
+	cmd := exec.CommandContext(t.Context(), tshark, "-n", "-r", "-", "-Y", "http2.type==1")
+	cmd.Stdin = &file
+	out, err := cmd.Output()
+	if got := bytes.Count(out, []byte("\n")); err != nil || got != 2*len(httpPorts) {
+		t.Errorf("%d header blocks were decoded (%v), want %d:\n%s", got, err, 2*len(httpPorts), out)
 	}
 }
 

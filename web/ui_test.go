@@ -40,8 +40,11 @@ func TestFromUploadToMessage(t *testing.T) {
 			b.see("h1", "No capture yet")
 			b.click("main .button")
 			b.see("#drop", "Drop a capture")
-			b.upload("ui_test.go")
-			b.see("#refusal", "ui_test.go")
+			evaluate[bool](b, `(dataTransfer => {
+				dataTransfer.items.add(new File(["these are words, not packets"], "notes.txt"));
+				return document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
+			})(new DataTransfer())`)
+			b.see("#refusal", "notes.txt")
 			b.upload(example("via-loop-tls13.pcap"), example("via-loop-tls13.keylog"))
 			b.see(`[data-state="done"]`, "via-loop-tls13.pcap")
 

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"net/http"
 	"os"
+	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/gin-gonic/gin"
 
+	"sbiscope/analyze"
 	"sbiscope/capture"
 	"sbiscope/internal/ingest"
 	"sbiscope/internal/pipeline"
@@ -113,7 +115,9 @@ func (s *Server) upload(c *gin.Context) error {
 		ctx, release := s.uploads.claim(work.ID)
 		defer release()
 		if _, err := ingest.Files(ctx, listing, work); err != nil {
-			s.config.Logger.Warn("an upload was not stored whole", "source", work.Name, "error", d.explain(err.Error()))
+			if ctx.Err() == nil { // else it was deleted, sent again, or the server stops
+				s.config.Logger.Warn("an upload was not stored whole", "source", work.Name, "error", d.explain(err.Error()))
+			}
 			failed <- err
 		}
 	}()
@@ -156,7 +160,7 @@ func (s *Server) prepare(r *http.Request, d *delivery, name string) (work ingest
 }
 
 // listing is the store as the reading of an upload sees it. It tells when the
-// source is first listed, and keeps the temporary folder out of its messages.
+// source is first listed, and keeps the temporary folder out of all that is stored.
 type listing struct {
 	store.Store
 	delivery *delivery
@@ -177,6 +181,19 @@ func (l *listing) PutSource(ctx context.Context, source store.Source) error {
 		}
 	}
 	return err
+}
+
+func (l *listing) Write(ctx context.Context, batch *store.Batch) error {
+	for _, t := range batch.Traces {
+		for i := range t.Legs {
+			for _, m := range [...]*analyze.Message{t.Legs[i].Request, t.Legs[i].Response} {
+				if m != nil && m.File != "" {
+					m.File = filepath.Base(m.File)
+				}
+			}
+		}
+	}
+	return l.Store.Write(ctx, batch)
 }
 
 func (s *Server) deleteSource(c *gin.Context) error {

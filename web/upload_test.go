@@ -46,6 +46,12 @@ func TestUpload(t *testing.T) {
 		t.Errorf("with keys no loop was found: %+v", got)
 	}
 
+	both := s.finished(s.post(file{"a.pcap", readFile(t, example("healthy-chain.pcap"))}, file{"a.pcap", readFile(t, example("via-stripped.pcap"))}))
+	looped := s.traces(store.Query{Scope: store.Scope{Source: both.ID}, Finding: "loop"})[0]
+	if trace := s.get("/api/v1/traces/" + looped.ID); !bytes.Contains(trace.body, []byte(`"file":"(2) a.pcap"`)) {
+		t.Errorf("two files with one name gave %.900s", trace.body)
+	}
+
 	cut := s.finished(s.post(file{"cut.pcap", loop[:len(loop)-25]}))
 	if said := cut.Error + strings.Join(cut.Quality.Warnings, " "); cut.Traces == 0 || !strings.Contains(said, "cut.pcap") || strings.Contains(said, "sbiscope-upload") {
 		t.Errorf("a capture that is cut off gave %d traces and %q", cut.Traces, said)

@@ -29,7 +29,7 @@ import (
 func init() { commands = append(commands, newServeCommand) }
 
 // shutdownGrace is how long requests may take to end once the server is told to stop.
-const shutdownGrace = 5 * time.Second
+const shutdownGrace = 3 * time.Second
 
 type serveCommand struct {
 	common    commonFlags

@@ -145,11 +145,34 @@ func TestLadderFoldsLapsAndCountsEveryMessage(t *testing.T) {
 	}
 }
 
+func TestLadderTellsOfLegsThatWereNotKept(t *testing.T) {
+	trace := loop(1, "certain")
+	trace.LegsDropped = 9000
+	if got := parse(t, Ladder(trace, TraceOptions{})).words(); !strings.Contains(got, "not kept: 9,000 more legs | 3.00 | 504") {
+		t.Errorf("the ladder says %q", got)
+	}
+}
+
+func TestShortNamesKeepWhatTellsNodesApart(t *testing.T) {
+	for name, want := range map[string]string{
+		"scp1.example.org":                       "scp1.example.org",
+		"scp1.core.example.org":                  "scp1…",
+		"udm.5gc.mnc001.mcc001.3gppnetwork.org":  "udm…mnc001.mcc001",
+		"ausf12.5gc.mnc070.mcc999":               "ausf12…mnc070",
+		"scp-worker-frankfurt-17.mnc001.example": "scp-worke…kfurt-17",
+		"55f9f9f1-1011-48bd-9981-de161bd57d8a":   "192.0.2.1",
+	} {
+		if got := ShortName(node("", name), 18); got != want {
+			t.Errorf("%s is shortened to %s, want %s", name, got, want)
+		}
+	}
+}
+
 func TestGuessesAreWordedAsGuesses(t *testing.T) {
 	trace := loop(1, "likely")
-	trace.Legs[1].Join = "timing"
+	trace.Legs[1].Join, trace.Failure = "timing", &analyze.Failure{Finding: analyze.Finding{Confidence: "likely"}}
 	ladder := parse(t, Ladder(trace, TraceOptions{}))
-	for class, want := range map[string]string{"closing": "likely closes", "fault": "likely"} {
+	for class, want := range map[string]string{"closing": "likely closes", "fault": "likely", "origin": "likely made"} {
 		if got := ladder.find(class)[0].words(); !strings.Contains(got, want) {
 			t.Errorf("the %s element says %q, want %q in it", class, got, want)
 		}

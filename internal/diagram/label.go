@@ -32,8 +32,17 @@ func ShortName(n *analyze.Node, width int) string {
 	case len(host) < width:
 		return host + "…"
 	default:
-		return words.Clip(name, width)
+		return ClipMiddle(host, width)
 	}
+}
+
+// ClipMiddle shortens a host's name and keeps its end, where the instances of one function differ.
+func ClipMiddle(name string, width int) string {
+	letters := []rune(name)
+	if len(letters) <= width {
+		return name
+	}
+	return string(letters[:width/2]) + "…" + string(letters[len(letters)-(width-1)/2:])
 }
 
 // SameNode reports whether a and b are known to be one node.

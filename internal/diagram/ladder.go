@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	ladderGutter = 58.0 // for the times
+	ladderGutter = 58.0  // for the times
+	lanesWidth   = 700.0 // what fits beside a message on a small screen
 	rungHeight   = 42.0
 )
 
@@ -24,29 +25,35 @@ type rung struct {
 	response bool
 	ms       float64
 	folded   int
+	dropped  int // legs that the trace counts and does not keep
 }
 
 // Ladder draws the messages of a trace between its nodes, in time order. It
 // gives two drawings, so that the heads can stay in view while the rest scrolls.
 func Ladder(t *analyze.Trace, options TraceOptions) template.HTML {
-	l := ladder{trace: t, options: options, journey: newJourney(t, options), laneWidth: 150}
+	l := ladder{trace: t, options: options, journey: newJourney(t, options)}
 	if len(l.lanes) == 0 {
 		return ""
 	}
-	if len(l.lanes) > 4 {
-		l.laneWidth = 116
-	}
-	l.width = ladderGutter + l.laneWidth*float64(len(l.lanes))
+	l.laneWidth = min(max(math.Floor(lanesWidth/float64(len(l.lanes))), 116), 150)
+	l.width = ladderGutter + l.laneWidth*float64(len(l.lanes)) + 8
 	l.heads()
 
 	rungs := foldRungs(timeOrder(l.hops))
+	if t.LegsDropped > 0 {
+		deepest := len(rungs)
+		for deepest > 0 && rungs[deepest-1].response {
+			deepest--
+		}
+		rungs = slices.Insert(rungs, deepest, rung{dropped: t.LegsDropped})
+	}
 	height := rungHeight*float64(len(rungs)) + 12
 	l.open("svg", "class", "ladder", "role", "group", "aria-label", "Messages in time order", "width", l.width, "height", height)
 	for lane, n := range l.lanes {
 		l.shape("line", "class", "lifeline"+when(n.Inferred, "inferred"), "x1", l.x(lane), "x2", l.x(lane), "y2", height)
 	}
 	for row, r := range rungs {
-		if top := 4 + rungHeight*float64(row); r.folded > 0 {
+		if top := 4 + rungHeight*float64(row); r.folded+r.dropped > 0 {
 			l.fold(r, top)
 		} else {
 			l.rung(r, top)
@@ -76,7 +83,7 @@ func timeOrder(hops []*hop) []rung {
 		}
 	}
 	slices.Reverse(responses)
-	rungs := append(requests, responses...)
+	rungs := slices.Concat(requests, responses)
 	slices.SortStableFunc(rungs, func(a, b rung) int { return cmp.Compare(math.Round(a.ms*1000), math.Round(b.ms*1000)) })
 	return rungs
 }
@@ -135,10 +142,13 @@ func (l *ladder) fold(r rung, top float64) {
 	if r.response {
 		noun = "response"
 	}
-	text := foldedLaps(r.folded, r.lap) + words.Count(r.folded, noun) + " folded"
-	l.link(l.options.UnfoldHref, text, "class", "fold")
+	text, href := "Past the limit, counted and not kept: "+words.Count(r.dropped, "more leg"), ""
+	if r.dropped == 0 {
+		text, href = foldedLaps(r.folded, r.lap)+words.Count(r.folded, noun)+" folded", l.options.UnfoldHref
+	}
+	l.link(href, text, "class", "fold")
 	l.shape("rect", "x", "1%", "y", top+8, "width", "98%", "height", rungHeight-14, "rx", 6)
-	l.text(percent(52), top+26, "middle", text+when(l.options.UnfoldHref != "", "· show all"))
+	l.text(percent(52), top+26, "middle", text+when(href != "", "· show all"))
 	l.close()
 }
 

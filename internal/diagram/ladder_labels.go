@@ -15,7 +15,7 @@ import (
 // labels gives the text above and below an arrow, and its classes.
 func (l *ladder) labels(r rung) (above, below, class string) {
 	if r.response {
-		return responseLabels(r.hop)
+		return l.responseLabels(r.hop)
 	}
 	var notes []string
 	above = words.Clip(cmp.Or(l.trace.Method, "request"), 12)
@@ -62,9 +62,9 @@ func Whole(m *analyze.Message) bool {
 	return m != nil && !m.HeadersCut && !slices.ContainsFunc(m.Headers, unknown)
 }
 
-func responseLabels(h *hop) (above, below, class string) {
+func (l *ladder) responseLabels(h *hop) (above, below, class string) {
 	if h.originates {
-		below = "error made here"
+		below = "error" + when(l.trace.Failure != nil && l.trace.Failure.Confidence == "likely", "likely") + " made here"
 	}
 	class = " response" + when(h.originates, "origin")
 	switch {

@@ -86,7 +86,7 @@ func timeAxis(c *canvas, start time.Time, span time.Duration, bottom float64) {
 		x := percent(100 * float64(at.Sub(start)) / float64(span))
 		c.shape("line", "class", "grid", "x1", x, "x2", x, "y1", 4, "y2", bottom+4)
 		if x > 3 && x < 96 {
-			c.text(x, bottom+17, "middle muted", at.UTC().Format(clockLayout(tick)))
+			c.text(x, bottom+17, "middle muted tick", at.UTC().Format(clockLayout(tick)))
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"html/template"
 	"math"
 	"slices"
+	"unicode/utf8"
 
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -15,7 +16,6 @@ const (
 	boxWidth, boxHeight = 146.0, 42.0
 	boxSpacing          = 12.0
 	selfLinkHeight      = 52.0
-	labelWidth          = 84.0 // of the level stretch of a link that carries its label
 	topologyMargin      = 20.0
 	// labelledLinks is the most links that all get a label. Beyond it, only those of a ring do.
 	labelledLinks = 64
@@ -55,7 +55,9 @@ type graph struct {
 	boxes   []*box
 	bundles []*bundle
 	busiest int64
-	pitch   float64 // from one column to the next
+	// labelWidth is that of the level stretch of a link, which carries its label.
+	labelWidth float64
+	pitch      float64 // from one column to the next
 }
 
 func (g *graph) arrange() (size point) {
@@ -65,6 +67,7 @@ func (g *graph) arrange() (size point) {
 	}
 	for i, b := range g.bundles {
 		edges[i], g.busiest = &b.edge, max(g.busiest, b.Requests)
+		g.labelWidth = max(g.labelWidth, 66, 5.6*float64(utf8.RuneCountInString(b.traffic())))
 		switch {
 		case !g.labelled(b):
 			b.labelHeight = laneHeight
@@ -81,7 +84,7 @@ func (g *graph) arrange() (size point) {
 	}
 	size.y = arrange(vertices, edges)
 	// A tall drawing gets wider gaps, or its links would run upright.
-	g.pitch = (boxWidth+labelWidth)/2 + min(max(size.y/14, 22), 220)
+	g.pitch = (boxWidth+g.labelWidth)/2 + min(max(size.y/14, 28), 220)
 	for _, v := range vertices {
 		size.x = max(size.x, g.x(v)+boxWidth/2)
 	}
@@ -174,7 +177,7 @@ func (g *graph) route(b *bundle) (path string, label, tip point, angle float64) 
 		path += fmt.Sprintf("C%v %v %v", point{middle, at.y}, point{middle, to.y}, to)
 	}
 	for _, v := range b.path[1:last] {
-		half := labelWidth/2 - 12
+		half := g.labelWidth / 2
 		if v.column%2 == 0 {
 			half = boxWidth / 2
 		}

@@ -41,8 +41,17 @@ var funcs = template.FuncMap{
 	"timeline":  diagram.Timeline,
 	"route":     foldRoute,
 	"frames":    frames,
+	"doubt":     doubt,
 	"length":    length,
 	"splitPath": splitPath,
+}
+
+// doubt gives the word that goes before what the capture suggests and does not prove.
+func doubt(confidence string) string {
+	if confidence == "likely" {
+		return "likely "
+	}
+	return ""
 }
 
 // sentence gives text a capital and a full stop.
@@ -113,7 +122,7 @@ func (s stop) Tag() string {
 	if _, plmn, ok := strings.Cut(s.Name, ".mnc"); ok && strings.EqualFold(host, s.Type) {
 		return "mnc" + strings.TrimSuffix(plmn, ".3gppnetwork.org")
 	}
-	return words.Clip(host, 16)
+	return diagram.ClipMiddle(host, 18)
 }
 
 // foldRoute folds a route's laps, and marks the last visit to one node.

@@ -10,8 +10,8 @@ import (
 	"sbiscope/internal/sbi"
 )
 
-// panel is one request or response, beside the one from which its sender made it.
-type panel struct {
+// Panel is one request or response, beside the one from which its sender made it.
+type Panel struct {
 	*analyze.Message // nil where the capture lacks it
 	Leg              *analyze.Leg
 	Response         bool
@@ -34,13 +34,13 @@ type field struct {
 }
 
 // Panel gives the selected message, and nil for a trace without legs.
-func (t Trace) Panel() *panel {
+func (t Trace) Panel() *Panel {
 	if len(t.Trace.Legs) == 0 {
 		return nil
 	}
 	index := t.Selected.Leg
 	leg, href := &t.Trace.Legs[index], t.options().Href
-	p := &panel{
+	p := &Panel{
 		Message: leg.Request, Leg: leg, Response: t.Selected.Response, From: leg.From, To: leg.To,
 		RequestHref: href(diagram.Message{Leg: index}), ResponseHref: href(diagram.Message{Leg: index, Response: true}),
 	}
@@ -131,7 +131,7 @@ func compare(before, now *analyze.Message) []field {
 }
 
 // Changes counts the fields that the hop touched in that way.
-func (p *panel) Changes(change string) (count int) {
+func (p *Panel) Changes(change string) (count int) {
 	for _, f := range p.Fields {
 		if f.Change == change {
 			count++
@@ -140,11 +140,8 @@ func (p *panel) Changes(change string) (count int) {
 	return count
 }
 
-// Whole reports whether every header field is known.
-func (p *panel) Whole() bool { return diagram.Whole(p.Message) }
-
 // Outcome says how an exchange without a response ended.
-func (p *panel) Outcome() string { return diagram.Outcome(p.Leg.Outcome) }
+func (p *Panel) Outcome() string { return diagram.Outcome(p.Leg.Outcome) }
 
 func (f field) NameUnknown() bool  { return f.Marks&decode.NameUnknown != 0 }
 func (f field) ValueUnknown() bool { return f.Marks&decode.ValueUnknown != 0 }

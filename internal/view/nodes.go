@@ -3,6 +3,7 @@ package view
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/rollup"
@@ -28,18 +29,18 @@ type Nodes struct {
 
 func (Nodes) head() (string, string, string) { return "nodes", "nodes", "Nodes" }
 
-// nodeRow is a node with its traffic and what it is blamed for.
-type nodeRow struct {
+// NodeRow is a node with its traffic and what it is blamed for.
+type NodeRow struct {
 	*analyze.NodeInfo
 	Sent, Received     int64
-	Incidents, Notices []card
+	Incidents, Notices []Card
 }
 
 // Rows gives the nodes: those at fault first, then the relays, then the rest by type.
-func (n Nodes) Rows() []*nodeRow {
-	all, byID := make([]*nodeRow, len(n.Infos)), make(map[string]*nodeRow)
+func (n Nodes) Rows() []*NodeRow {
+	all, byID := make([]*NodeRow, len(n.Infos)), make(map[string]*NodeRow)
 	for i := range n.Infos {
-		all[i] = &nodeRow{NodeInfo: &n.Infos[i]}
+		all[i] = &NodeRow{NodeInfo: &n.Infos[i]}
 		byID[all[i].ID] = all[i]
 	}
 	for _, link := range n.Graph.Links {
@@ -54,19 +55,19 @@ func (n Nodes) Rows() []*nodeRow {
 		if in.Node == nil || byID[in.Node.ID] == nil {
 			continue
 		}
-		if r, c := byID[in.Node.ID], (card{n.Links, &n.Incidents[i]}); in.Severity == analyze.SeverityNotice {
+		if r, c := byID[in.Node.ID], (Card{n.Links, &n.Incidents[i]}); in.Severity == analyze.SeverityNotice {
 			r.Notices = append(r.Notices, c)
 		} else {
 			r.Incidents = append(r.Incidents, c)
 		}
 	}
-	slices.SortStableFunc(all, func(a, b *nodeRow) int {
+	slices.SortStableFunc(all, func(a, b *NodeRow) int {
 		return cmp.Or(a.rank()-b.rank(), cmp.Compare(cmp.Or(a.Type, "~"), cmp.Or(b.Type, "~")), cmp.Compare(a.String(), b.String()))
 	})
 	return all
 }
 
-func (r *nodeRow) rank() int {
+func (r *NodeRow) rank() int {
 	switch {
 	case len(r.Incidents) > 0:
 		return r.Incidents[0].Severity.Rank()
@@ -80,8 +81,8 @@ func (r *nodeRow) rank() int {
 // Node is the page of one node.
 type Node struct {
 	Links
-	Row   *nodeRow
-	Peers []linkRow
+	Row   *NodeRow
+	Peers []LinkRow
 }
 
 func (n Node) head() (string, string, string) { return "node", "nodes", n.Row.String() }
@@ -98,16 +99,25 @@ func (n Nodes) Find(id string) (Node, bool) {
 	return Node{}, false
 }
 
-// Badges counts what points at the node by severity, the gravest first.
-func (r *nodeRow) Badges() (badges []option) {
-	all := slices.Concat(r.Incidents, r.Notices)
-	for len(all) > 0 {
-		severity, before := all[0].Severity, len(all)
-		all = slices.DeleteFunc(all, func(c card) bool { return c.Severity == severity })
-		badges = append(badges, option{string(severity), words.Count(before-len(all), string(severity))})
+// Badges sums up what points at the node, the gravest first.
+func (r *NodeRow) Badges() (badges []Option) {
+	var failed int64
+	for _, c := range r.Incidents {
+		badge := Option{string(c.Severity), doubt(c.Confidence) + strings.ReplaceAll(c.Kind, "_", " ")}
+		if c.Severity == analyze.SeverityFailure {
+			failed += c.Requests
+		} else if !slices.Contains(badges, badge) {
+			badges = append(badges, badge)
+		}
 	}
 	if r.Defences != nil && len(r.Defences.UnguardedRing) > 0 {
-		badges = append(badges, option{string(analyze.SeverityWarning), "unguarded ring"})
+		badges = append(badges, Option{string(analyze.SeverityWarning), "unguarded ring"})
+	}
+	if failed > 0 {
+		badges = append(badges, Option{string(analyze.SeverityFailure), "made " + words.Count(failed, "error")})
+	}
+	if len(r.Notices) > 0 {
+		badges = append(badges, Option{string(analyze.SeverityNotice), words.Count(len(r.Notices), "notice")})
 	}
 	return badges
 }

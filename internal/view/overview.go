@@ -44,18 +44,19 @@ func (o Overview) Span() string {
 	return strings.Join(days, " to ") + " · a bar is " + length(time.Duration(o.Timeline.StepMS)*time.Millisecond)
 }
 
-type verdict struct {
+// Verdict is the sentence at the top of the overview.
+type Verdict struct {
 	Text     string
 	Severity analyze.Severity
 	// Lead is the first incident, if that is an error.
-	Lead *card
+	Lead *Card
 }
 
 // Verdict sums the page up.
-func (o Overview) Verdict() (v verdict) {
+func (o Overview) Verdict() (v Verdict) {
 	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.Incidents)
 	if len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
-		v.Lead = &card{o.Links, &o.Incidents[0]}
+		v.Lead = &Card{o.Links, &o.Incidents[0]}
 	}
 	return v
 }
@@ -71,17 +72,25 @@ func (o Overview) LoopKind() string {
 	return "loop"
 }
 
+// Unfinished gives a file in scope that is not read to its end, or nil.
+func (o Overview) Unfinished() *store.Source {
+	if at := slices.IndexFunc(o.Sources, func(s store.Source) bool { return s.Kind == "file" && s.State == "running" }); at >= 0 {
+		return &o.Sources[at]
+	}
+	return nil
+}
+
 // Reading reports whether a source in scope is still being read.
 func (o Overview) Reading() bool { return slices.ContainsFunc(o.Sources, Active) }
 
-// card is an incident with the addresses around it.
-type card struct {
+// Card is an incident with the addresses around it.
+type Card struct {
 	Links
 	*analyze.Incident
 }
 
 // Href gives the incident's page, or its section of the report.
-func (c card) Href() string {
+func (c Card) Href() string {
 	if c.Here == nil {
 		return "#incident-" + c.ID
 	}
@@ -89,13 +98,13 @@ func (c card) Href() string {
 }
 
 // NodeHref gives the page of the node at fault.
-func (c card) NodeHref() string { return c.Links.Node(c.Incident.Node) }
+func (c Card) NodeHref() string { return c.Links.Node(c.Incident.Node) }
 
 // Role says what the incident's node did. Not every node that an incident names is to blame for it.
-func (c card) Role() string {
+func (c Card) Role() string {
 	switch {
 	case c.Severity == analyze.SeverityFailure:
-		return "made the error"
+		return doubt(c.Confidence) + madeError
 	case c.Severity == analyze.SeverityNotice:
 		return "concerned"
 	case c.Kind == "hop_exhaustion":
@@ -108,7 +117,7 @@ func (c card) Role() string {
 }
 
 // RoleLabel is Role as the heading of the node's name.
-func (c card) RoleLabel() string {
+func (c Card) RoleLabel() string {
 	if role := c.Role(); strings.HasSuffix(role, "fault") || role == "concerned" {
 		return "Node " + role
 	}
@@ -116,19 +125,20 @@ func (c card) RoleLabel() string {
 }
 
 // Culprit is the node at fault.
-func (c card) Culprit() *analyze.Node { return c.Incident.Node }
+func (c Card) Culprit() *analyze.Node { return c.Incident.Node }
 
-type cardList struct {
-	Shown, Notices []card
+// Cards are the incidents that the overview shows.
+type Cards struct {
+	Shown, Notices []Card
 	// Hidden counts the incidents that only the full list shows.
 	Hidden int
 }
 
 // Cards parts the incidents from the notices, which must not bury them.
-func (o Overview) Cards() (list cardList) {
+func (o Overview) Cards() (list Cards) {
 	all := o.Here == nil || o.Param("incidents") == "all"
 	for i := range o.Incidents {
-		switch c := (card{o.Links, &o.Incidents[i]}); {
+		switch c := (Card{o.Links, &o.Incidents[i]}); {
 		case o.Here == nil && i >= reportIncidents:
 			return list
 		case c.Severity == analyze.SeverityNotice:
@@ -164,25 +174,26 @@ type Incident struct {
 func (in Incident) head() (string, string, string) { return "incident", "overview", in.Incident.Title }
 
 // Card gives the incident as the overview has it.
-func (in Incident) Card() card { return card{in.Links, in.Incident} }
+func (in Incident) Card() Card { return Card{in.Links, in.Incident} }
 
 // Rows gives the latest traces as a table has them.
-func (in Incident) Rows() []row { return rows(in.Links, in.Latest) }
+func (in Incident) Rows() []TraceRow { return rows(in.Links, in.Latest) }
 
 // Evidence gives the example's own finding, with its frames and its filter.
-func (in Incident) Evidence() (evidence analyze.Finding) {
+func (in Incident) Evidence() (found analyze.Finding) {
 	for _, f := range in.Example.Diagnoses() {
 		if f.Incident == in.Incident.ID {
-			evidence = f
+			found = f
 		}
 	}
-	return evidence
+	return found
 }
 
-// Ladder draws the example. Its arrows lead to their messages.
+// Ladder draws the example with the evidence marked. Its arrows lead to their messages.
 func (in Incident) Ladder() template.HTML {
 	path := "/traces/" + in.Example.ID
 	return diagram.Ladder(in.Example, diagram.TraceOptions{
+		Selected:   new(evidence(in.Example, in.Evidence())),
 		Href:       func(m diagram.Message) string { return in.To(path, "message", MessageName(m)) },
 		UnfoldHref: in.To(path, "laps", "all"),
 	})

@@ -42,14 +42,14 @@ func (Sources) State(s store.Source) string {
 }
 
 // Figures lists what a source held and what could not be read. It leaves out the faults that did not occur.
-func (Sources) Figures(q analyze.Quality) []option {
-	figures := []option{
+func (Sources) Figures(q analyze.Quality) []Option {
+	figures := []Option{
 		{words.Number(q.Capture.Used) + " of " + words.Number(q.Capture.Packets), "Packets used"},
 		{words.Number(q.Decode.HTTP2Connections), "HTTP/2 connections"},
 	}
 	add := func(count int64, label string) {
 		if count > 0 {
-			figures = append(figures, option{words.Number(count), label})
+			figures = append(figures, Option{words.Number(count), label})
 		}
 	}
 	add(q.Decode.LateConnections, "Begun before the capture")
@@ -61,7 +61,7 @@ func (Sources) Figures(q analyze.Quality) []option {
 	add(q.Decode.Duplicates, "Duplicate segments")
 	add(q.Capture.Truncated, "Cut by the snap length")
 	add(q.Capture.KernelDrops, "Dropped by the kernel")
-	figures = append(figures, option{words.Share(q.FieldsUnknown, q.Fields), "Header fields unknown"})
+	figures = append(figures, Option{words.Share(q.FieldsUnknown, q.Fields), "Header fields unknown"})
 	add(q.FieldsInferred, "Header fields inferred")
 	for _, why := range slices.Sorted(maps.Keys(q.Capture.Skipped)) {
 		add(q.Capture.Skipped[why], fmt.Sprintf("Packets skipped (%s)", why))

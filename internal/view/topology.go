@@ -45,14 +45,15 @@ func (t Topology) grouped() []string {
 	return nil
 }
 
-type toggle struct {
+// Toggle is the switch that groups the nodes of one type.
+type Toggle struct {
 	Type, Href string
 	Count      int
 	On         bool
 }
 
 // Toggles gives a switch for each type that can be grouped.
-func (t Topology) Toggles() (toggles []toggle) {
+func (t Topology) Toggles() (toggles []Toggle) {
 	counts, grouped := t.counts(), t.grouped()
 	for _, nfType := range slices.Sorted(maps.Keys(counts)) {
 		if counts[nfType] < 2 {
@@ -63,7 +64,7 @@ func (t Topology) Toggles() (toggles []toggle) {
 		if !on {
 			next = append(next, nfType)
 		}
-		toggles = append(toggles, toggle{nfType, t.With("group", cmp.Or(strings.Join(next, ","), "none")), counts[nfType], on})
+		toggles = append(toggles, Toggle{nfType, t.With("group", cmp.Or(strings.Join(next, ","), "none")), counts[nfType], on})
 	}
 	return toggles
 }
@@ -82,25 +83,26 @@ func (t Topology) Drawing() template.HTML {
 	})
 }
 
-type linkRow struct {
+// LinkRow is a link with the nodes at its ends.
+type LinkRow struct {
 	store.Link
 	Links
 	Sender, Receiver *analyze.Node
 }
 
 // Rows lists the links that matter most: those of rings, then by errors, then by traffic.
-func (t Topology) Rows() []linkRow {
+func (t Topology) Rows() []LinkRow {
 	byID := make(map[string]*analyze.Node)
 	for i := range t.Graph.Nodes {
 		byID[t.Graph.Nodes[i].ID] = &t.Graph.Nodes[i]
 	}
-	var all []linkRow
+	var all []LinkRow
 	for _, link := range t.Graph.Links {
 		if from, to := byID[link.From], byID[link.To]; from != nil && to != nil {
-			all = append(all, linkRow{link, t.Links, from, to})
+			all = append(all, LinkRow{link, t.Links, from, to})
 		}
 	}
-	slices.SortStableFunc(all, func(a, b linkRow) int {
+	slices.SortStableFunc(all, func(a, b LinkRow) int {
 		return cmp.Or(cmp.Compare(b.Loops, a.Loops), cmp.Compare(b.Errors, a.Errors), cmp.Compare(b.Requests, a.Requests))
 	})
 	return all[:min(len(all), shownLinks)]

@@ -42,13 +42,22 @@ func SelectMessage(t *analyze.Trace, name string) (m diagram.Message, ok bool) {
 		return diagram.Message{Leg: index, Response: side == "response"},
 			err == nil && index < len(t.Legs) && (side == "request" || side == "response")
 	}
-	if findings := gravestFirst(t.Findings); len(findings) > 0 && findings[0].Severity != analyze.SeverityNotice && len(findings[0].Legs) > 0 {
-		m.Leg = findings[0].Legs[len(findings[0].Legs)-1]
-	} else if t.Failure != nil && len(t.Failure.Legs) > 0 {
-		m = diagram.Message{Leg: slices.Max(t.Failure.Legs), Response: true}
+	if findings := gravestFirst(t.Findings); len(findings) > 0 && findings[0].Severity != analyze.SeverityNotice {
+		m = evidence(t, findings[0])
+	} else if t.Failure != nil {
+		m = evidence(t, t.Failure.Finding)
 	}
-	m.Leg = max(0, min(m.Leg, len(t.Legs)-1))
 	return m, true
+}
+
+// evidence gives the message in which a finding shows, on the last of its legs.
+func evidence(t *analyze.Trace, f analyze.Finding) diagram.Message {
+	if len(f.Legs) == 0 || f.Legs[len(f.Legs)-1] >= len(t.Legs) {
+		return diagram.Message{}
+	}
+	index := f.Legs[len(f.Legs)-1]
+	response := t.Legs[index].Response
+	return diagram.Message{Leg: index, Response: response != nil && (f.Severity == analyze.SeverityFailure || slices.Contains(f.Frames, response.Frame))}
 }
 
 func (t Trace) options() diagram.TraceOptions {
@@ -104,8 +113,8 @@ var relations = map[string]string{
 	"possibly_same_request": "Possibly the same request in another source",
 }
 
-// finding is a finding or the failure, as the list on the page has it.
-type finding struct {
+// Entry is a finding or the failure, as the list on the page has it.
+type Entry struct {
 	analyze.Finding
 	Failure *analyze.Failure
 	// Brief keeps the message out of sight, so that it does not push the ladder off the screen.
@@ -113,23 +122,23 @@ type finding struct {
 }
 
 // Findings lists the errors and warnings, the gravest first, and then the failure.
-func (t Trace) Findings() (entries []finding) {
+func (t Trace) Findings() (entries []Entry) {
 	for _, f := range gravestFirst(t.Trace.Findings) {
 		if f.Severity != analyze.SeverityNotice {
-			entries = append(entries, finding{Finding: f})
+			entries = append(entries, Entry{Finding: f})
 		}
 	}
 	if failure := t.Trace.Failure; failure != nil {
-		entries = append(entries, finding{failure.Finding, failure, failure.Incident == ""})
+		entries = append(entries, Entry{failure.Finding, failure, failure.Incident == ""})
 	}
 	return entries
 }
 
 // Notices lists the other findings, which stand below the ladder.
-func (t Trace) Notices() (entries []finding) {
+func (t Trace) Notices() (entries []Entry) {
 	for _, f := range t.Trace.Findings {
 		if f.Severity == analyze.SeverityNotice {
-			entries = append(entries, finding{Finding: f, Brief: true})
+			entries = append(entries, Entry{Finding: f, Brief: true})
 		}
 	}
 	return entries

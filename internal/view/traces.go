@@ -17,33 +17,35 @@ type Traces struct {
 func (Traces) head() (string, string, string) { return "traces", "traces", "Traces" }
 
 // Rows gives the page's traces as a table has them.
-func (t Traces) Rows() []row { return rows(t.Links, t.Traces) }
+func (t Traces) Rows() []TraceRow { return rows(t.Links, t.Traces) }
 
 // Export gives the address of all the matching traces as CSV.
 func (t Traces) Export() string {
 	return address("/api/v1/traces.csv", t.Here.Query(), []string{"cursor", "", "limit", ""})
 }
 
-type option struct{ Value, Label string }
+// Option is a value with its label.
+type Option struct{ Value, Label string }
 
 // Statuses gives the choices of the status filter, among them the one in force.
-func (t Traces) Statuses() []option {
-	options := []option{
+func (t Traces) Statuses() []Option {
+	options := []Option{
 		{"", "Any status"}, {"400-599", "Errors (4xx, 5xx)"}, {"2xx", "2xx"}, {"3xx", "3xx"}, {"4xx", "4xx"}, {"5xx", "5xx"}, {"0", "No status seen"},
 	}
-	if now := t.Param("status"); !slices.ContainsFunc(options, func(o option) bool { return o.Value == now }) {
-		options = append(options, option{now, now})
+	if now := t.Param("status"); !slices.ContainsFunc(options, func(o Option) bool { return o.Value == now }) {
+		options = append(options, Option{now, now})
 	}
 	return options
 }
 
-type chip struct{ Name, Value, Remove string }
+// Chip is a filter in force, with the address that removes it.
+type Chip struct{ Name, Value, Remove string }
 
 // Chips gives the filters in force that the form has no field for.
-func (t Traces) Chips() (chips []chip) {
+func (t Traces) Chips() (chips []Chip) {
 	for _, name := range []string{"node", "originator", "incident", "cause", "subscriber"} {
 		if value := t.Param(name); value != "" {
-			chips = append(chips, chip{name, t.label(value), t.With(name, "")})
+			chips = append(chips, Chip{name, t.label(value), t.With(name, "")})
 		}
 	}
 	return chips
@@ -67,22 +69,32 @@ func (t Traces) label(id string) string {
 // Filtered reports whether anything but the scope narrows the list.
 func (t Traces) Filtered() bool { return len(t.Others("from", "to", "source", "limit")) > 0 }
 
-// row is one trace in a table.
-type row struct {
+// TraceRow is one trace in a table.
+type TraceRow struct {
 	*analyze.Trace
 	Href string
 }
 
-func rows(links Links, traces []*analyze.Trace) []row {
-	all := make([]row, len(traces))
+func rows(links Links, traces []*analyze.Trace) []TraceRow {
+	all := make([]TraceRow, len(traces))
 	for i, t := range traces {
-		all[i] = row{t, links.To("/traces/" + t.ID)}
+		all[i] = TraceRow{t, links.To("/traces/" + t.ID)}
 	}
 	return all
 }
 
+// Role says what the originator did.
+func (r TraceRow) Role() string {
+	if r.Failure == nil {
+		return madeError
+	}
+	return doubt(r.Failure.Confidence) + madeError
+}
+
+const madeError = "made the error"
+
 // Badges gives one finding of each kind, the gravest first, without the notices.
-func (r row) Badges() (badges []analyze.Finding) {
+func (r TraceRow) Badges() (badges []analyze.Finding) {
 	for _, f := range gravestFirst(r.Findings) {
 		if f.Severity != analyze.SeverityNotice && !slices.ContainsFunc(badges, func(b analyze.Finding) bool { return b.Kind == f.Kind }) {
 			badges = append(badges, f)

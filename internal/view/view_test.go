@@ -51,6 +51,8 @@ func TestGuessesAreWordedAsGuesses(t *testing.T) {
 	in := analyze.Incident{ID: "i", Kind: "loop", Severity: analyze.SeverityError, Confidence: "likely", Node: scp, Route: []*analyze.Node{scp}, Requests: 1}
 	overview := Overview{Links: frame.Links, Timeline: store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 1}}}, Incidents: []analyze.Incident{in}}
 	holds(t, frame, overview, "Node likely at fault", ">inferred<", "!Node at fault")
+	overview.Sources = []store.Source{{Name: "a.pcap", Kind: "file", State: "running", Progress: 0.4}}
+	holds(t, frame, overview, "40% of a.pcap has been read")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &in}, "Node likely at fault", "stop inferred")
 	in.Kind, in.Confidence = "hop_exhaustion", "certain"
 	holds(t, frame, Incident{Links: frame.Links, Incident: &in}, "Node that rejected it", "!at fault")

@@ -26,9 +26,10 @@ on("click", "#ladder a.arrow, #waterfall a.bar, #message .tabs a", async (event,
   }
 });
 
-// A pasted address shows its arrow, however far down the ladder it is.
+// A pasted address shows its arrow, however far down or along the ladder it is.
 const frame = document.getElementById("ladder"), current = frame?.querySelector("[aria-current]");
 if (current) {
   const arrow = current.getBoundingClientRect(), view = frame.getBoundingClientRect();
   if (arrow.bottom > view.bottom) frame.scrollTop = arrow.top - view.top - view.height / 3;
+  frame.scrollLeft = current.querySelector(".line").getBoundingClientRect().right - view.right + 80;
 }

@@ -43,7 +43,7 @@ export async function refresh() {
     main.dataset.refresh = fresh.dataset.refresh;
     live.textContent = page.getElementById("live").textContent;
     live.classList.remove("lost");
-    if (fresh.innerHTML !== shown) replace(main, fresh);
+    if (fresh.innerHTML !== shown && !main.querySelector(":active")) replace(main, fresh);
   } catch {
     live.textContent = "Not connected, trying again";
     live.classList.add("lost");
@@ -66,7 +66,7 @@ function replace(main, fresh) {
 }
 
 // inUse tells that a refresh would take something from under the user's hands.
-const inUse = () => document.hidden || !getSelection().isCollapsed || document.querySelector("main :active, main form :focus");
+const inUse = () => document.hidden || !getSelection().isCollapsed || document.querySelector("main form :focus");
 
 // watch refreshes the page for as long as the server says that a source is live.
 export function watch() {
