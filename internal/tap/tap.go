@@ -17,7 +17,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -196,33 +195,32 @@ func firstContact(ctx context.Context, open Opener) (store.Store, error) {
 func (t *tap) pump(ctx context.Context, src capture.Source, w *writer) (pipeline.Result, error) {
 	writing, giveUp := context.WithCancel(ctx)
 	defer giveUp()
-	stop := make(chan struct{})
-	var workers sync.WaitGroup
-	workers.Go(func() { w.run(writing, stop) })
-	workers.Go(func() {
-		ticker := time.NewTicker(t.tuning.spillDelay / 10)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-stop:
-				return
-			case <-ticker.C:
-			case <-w.backlog.crowded:
-			}
-			w.spill(t.tuning.spillDelay)
-		}
-	})
+	stopWriter := background(func(stop <-chan struct{}) { w.run(writing, stop) })
+	stopSpiller := background(w.keepSpilling)
 
 	o := &observer{writer: w, losses: &t.losses, metrics: t.metrics, log: t.Log, sample: 1 - t.Omit}
 	result, err := pipeline.Run(ctx, src, t.Options, o.hooks())
 	o.report(result.Quality, result.Summary.Exchanges)
 	w.nodes.Store(&result.Nodes)
 
-	close(stop)
+	stopSpiller() // first, or the writer would miss a batch that is on its way to the spool
 	defer time.AfterFunc(t.tuning.flushTimeout, giveUp).Stop()
-	workers.Wait()
+	stopWriter()
 	last, cancel := context.WithTimeout(ctx, t.tuning.flushTimeout/2)
 	defer cancel()
 	w.finish(last, err)
 	return result, err
+}
+
+// background starts run, and returns a function that tells it to stop and waits for its end.
+func background(run func(stop <-chan struct{})) func() {
+	stop, done := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		run(stop)
+	}()
+	return func() {
+		close(stop)
+		<-done
+	}
 }

@@ -224,7 +224,22 @@ func (w *writer) note(err error) {
 	}
 }
 
-// spill moves to the spool what crowds the memory, or has waited that long. Any goroutine may call it.
+// keepSpilling runs beside run, which may be waiting for the store.
+func (w *writer) keepSpilling(stop <-chan struct{}) {
+	ticker := time.NewTicker(w.tuning.spillDelay / 10)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-stop:
+			return
+		case <-ticker.C:
+		case <-w.backlog.crowded:
+		}
+		w.spill(w.tuning.spillDelay)
+	}
+}
+
+// spill moves to the spool what crowds the memory, or has waited that long.
 func (w *writer) spill(patience time.Duration) {
 	for p, found := w.backlog.overflow(patience); found; p, found = w.backlog.overflow(patience) {
 		w.keep(p, queued)
