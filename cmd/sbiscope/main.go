@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -28,7 +29,12 @@ var errMatched = errors.New("--fail-on matched")
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // the first signal flushes, a second one kills
-	os.Exit(run(ctx, newRoot()))
+	// The live heap is small and turns over fast, so the collector would run all
+	// the time. It counts the ballast as live, though no page of it is ever touched.
+	ballast := make([]byte, 48<<20)
+	status := run(ctx, newRoot())
+	runtime.KeepAlive(ballast)
+	os.Exit(status)
 }
 
 func run(ctx context.Context, root *cobra.Command) (status int) {

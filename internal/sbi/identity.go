@@ -122,6 +122,9 @@ func SameAuthority(a, b string) bool {
 
 // IsAddress reports whether a host is an IP address and not a name.
 func IsAddress(host string) bool {
+	if host == "" || (!isDigit(host[0]) && strings.IndexByte(host, ':') < 0) {
+		return false // without the cost of an error
+	}
 	_, err := netip.ParseAddr(host)
 	return err == nil
 }

@@ -149,7 +149,7 @@ func (h *History) linkCalls(r *route.Route, links *Links) {
 
 func (h *History) madeFor(call *Call, l *leg.Leg) bool {
 	relay, sender := l.Dst(), call.sender.Main()
-	if sender != relay.Main() && (sender.Port != 0 || (sender.Host != relay.Host && !sender.Host.IsLocalhost())) {
+	if sender != relay.Main() && (sender.Port != 0 || sender.Host == nil || (sender.Host != relay.Host && !sender.Host.IsLocalhost())) {
 		return false
 	}
 	if consumer := h.reader.Product(l.UserAgent).Name; sbi.IsUUID(consumer) && call.requester != "" &&
