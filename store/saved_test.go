@@ -108,7 +108,7 @@ func digest(t *analyze.Trace) string {
 			if m == nil {
 				continue
 			}
-			fmt.Fprintln(hash, m.Frame, m.Time.UnixNano(), m.Body)
+			fmt.Fprintf(hash, "%d %d %d\n", m.Frame, m.Time.UnixNano(), m.Body)
 			for _, field := range m.Headers {
 				fmt.Fprintln(hash, field.Name, field.Value, uint8(field.Marks))
 			}

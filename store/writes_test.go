@@ -113,7 +113,7 @@ func testRetention(s *subject) {
 		s.Errorf("an expired trace: got %v", err)
 	}
 	expect(0, young)
-	s.holds(store.Scope{}, []*analyze.Trace{young})
+	s.holds(store.Scope{From: old.Start.Add(-time.Hour)}, []*analyze.Trace{young})
 	s.write(&store.Batch{Source: "b", Traces: []*analyze.Trace{old}})
 	s.holds(store.Scope{Source: "b"}, []*analyze.Trace{old})
 }

@@ -24,7 +24,8 @@ const (
 	// Cluster is the name of the cluster that StartCluster makes.
 	Cluster = "shards"
 	// User and Password are an account beside "default", which has no password.
-	User, Password = "sbiscope", "s3cret-Pw"
+	User     = "sbiscope"
+	Password = "s3cret-Pw"
 )
 
 // Server is one ClickHouse with its data. It is stopped when its test ends.
@@ -131,7 +132,7 @@ func (s *Server) launch() error {
 		return errors.Join(err, log.Close())
 	}
 	cmd := exec.Command(self, "--path="+filepath.Join(s.Folder, "data"), "--config-file="+filepath.Join(s.Folder, "config.xml"),
-		"--logger.console", "--logger.level=error", "--listen_host=127.0.0.1", "--tcp_port="+port(s.inner), "--http_port="+port(s.HTTP),
+		"--logger.console", "--log-level=fatal", "--listen_host=127.0.0.1", "--tcp_port="+port(s.inner), "--http_port="+port(s.HTTP),
 		"--query=SYSTEM START LISTEN TCP; SYSTEM START LISTEN HTTP; "+
 			"SELECT sleep(1) FROM numbers(86400) SETTINGS max_block_size = 1, function_sleep_max_microseconds_per_block = 0 FORMAT Null")
 	cmd.Env = append(os.Environ(), libraryVariable+"="+s.library, relayVariable+"="+s.Native+" "+s.inner)

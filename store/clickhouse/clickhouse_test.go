@@ -85,7 +85,7 @@ func TestOneServer(t *testing.T) {
 	server := chtest.Start(t)
 	for name, test := range map[string]func(*testing.T, *chtest.Server){
 		"CutOffBatch": testCutOffBatch, "UnmergedRepeats": testUnmergedRepeats, "Versions": testVersions,
-		"Expiry": testExpiry, "Passwords": testPasswords, "TLS": testTLS,
+		"ManySources": testManySources, "Expiry": testExpiry, "Passwords": testPasswords, "TLS": testTLS,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server) })
 	}
@@ -121,6 +121,21 @@ func testUnmergedRepeats(t *testing.T, server *chtest.Server) {
 	}
 	wantRows(t, server, "SELECT count() FROM repeats.traces", "40")
 	wantCount(t, st, 20)
+}
+
+// testManySources needs a condition for each source, since each has other SCPs. HTTP limits a query's values most.
+func testManySources(t *testing.T, server *chtest.Server) {
+	st, batch := connected(t, server.HTTPDSN("many"), Config{}), failures(epoch, 20)
+	batch.Nodes = []analyze.NodeInfo{{Node: analyze.Node{ID: "to", Type: "SCP"}}}
+	check(t, st.Write(t.Context(), batch))
+	batch.Source, batch.Nodes = "0", nil
+	check(t, st.Write(t.Context(), batch))
+	server.Query(`INSERT INTO many.nodes (source, id, info)
+		SELECT toString(number % 1500), concat('192.0.2.1:', toString(number)) AS id, concat('{"type":"SCP","id":"', id, '"}') FROM numbers(3000)`)
+	page, err := st.Traces(t.Context(), store.Query{Node: "SCP", Originator: "SCP"})
+	if err != nil || len(page.Traces) != 20 {
+		t.Errorf("got %d traces, want the 20 of the source in which the node is an SCP: %.500v", len(page.Traces), err)
+	}
 }
 
 func testVersions(t *testing.T, server *chtest.Server) {

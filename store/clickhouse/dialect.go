@@ -3,6 +3,7 @@ package clickhouse
 import (
 	"database/sql"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -44,6 +45,32 @@ func (dialect) HasAny(q *engine.SQL, column string, items []string) string {
 		conditions[i] = "has(" + column + ", " + q.Value(item) + ")"
 	}
 	return engine.AnyOf(conditions)
+}
+
+// Over HTTP, a query may have 1,000 values of 128 KiB each.
+const mostGroups, mostPairs = 16, 1000
+
+// Names looks up pairs of source and ID where a condition for each group would be too many.
+func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Group) string {
+	if len(groups) <= mostGroups {
+		return engine.EachGroup(q, column, groups)
+	}
+	var pairs, conditions []string
+	for _, group := range groups {
+		for _, source := range group.Sources {
+			for _, id := range group.IDs {
+				pairs = append(pairs, source+"\x00"+id)
+			}
+		}
+	}
+	for some := range slices.Chunk(pairs, mostPairs) {
+		conditions = append(conditions, "concat(source, char(0), item) IN "+q.Value(some))
+	}
+	list := string(column)
+	if column != engine.Passed {
+		list = "[" + list + "]"
+	}
+	return "arrayExists(item -> " + engine.AnyOf(conditions) + ", " + list + ")"
 }
 
 func (dialect) Contains(q *engine.SQL, column, text string) string {

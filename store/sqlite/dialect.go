@@ -58,6 +58,10 @@ func (dialect) HasAny(q *engine.SQL, column string, items []string) string {
 	return engine.AnyOf(conditions)
 }
 
+func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Group) string {
+	return engine.EachGroup(q, column, groups)
+}
+
 func (dialect) Contains(q *engine.SQL, column, text string) string {
 	return column + " LIKE " + q.Value("%"+likeEscaper.Replace(text)+"%") + ` ESCAPE '\'`
 }

@@ -46,6 +46,8 @@ type Dialect interface {
 	In(column, list string) string
 	// HasAny is true where a list column holds one of the items.
 	HasAny(q *SQL, column string, items []string) string
+	// Names is true where the column names a node of the group that has the row's source. See EachGroup.
+	Names(q *SQL, column NodeColumn, groups []Group) string
 	// Contains is true where the column holds the text, in any case of ASCII.
 	Contains(q *SQL, column, text string) string
 	// Latencies joins a table of links to its buckets, and names their microseconds and count.

@@ -39,21 +39,19 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span
 	}
 
 	r, err := s.roster(ctx, clean(query.Source))
-	passes := func(keys []string) string { return q.HasAny(q, "nodes", keys) }
 	if node := clean(query.Node); node != "" {
 		// The column also holds addresses, since a client may send from another than its own.
-		where = append(where, AnyOf(r.conditions(q, named(node), passes, node)))
+		where = append(where, AnyOf([]string{q.HasAny(q, "nodes", []string{node}), q.Names(q, Passed, r.groups(named(node)))}))
 	}
 	if query.Originator != "" {
-		made := func(keys []string) string { return q.In("originator", q.Value(keys)) }
-		where = append(where, AnyOf(r.conditions(q, named(clean(query.Originator)), made, "")))
+		where = append(where, q.Names(q, Originator, r.groups(named(clean(query.Originator)))))
 	}
 	if text := clean(query.Text); text != "" {
 		lower := strings.ToLower(text)
-		found := r.conditions(q, func(n *analyze.NodeInfo) bool {
+		passed := q.Names(q, Passed, r.groups(func(n *analyze.NodeInfo) bool {
 			return strings.Contains(strings.ToLower(n.Name), lower) || strings.Contains(n.Address, lower)
-		}, passes, "")
-		where = append(where, AnyOf(append(found, q.Contains(q, "cause", text), q.Contains(q, "subscriber", text), q.Contains(q, "path", text))))
+		}))
+		where = append(where, AnyOf([]string{passed, q.Contains(q, "cause", text), q.Contains(q, "subscriber", text), q.Contains(q, "path", text)}))
 	}
 	return where, err
 }
@@ -67,32 +65,51 @@ func named(key string) func(*analyze.NodeInfo) bool {
 	}
 }
 
-// conditions gives one condition for each group of sources in which the same IDs
-// belong to matching nodes. The key also, unless empty, counts in every source.
-func (r roster) conditions(q *SQL, matches func(*analyze.NodeInfo) bool, has func(keys []string) string, also string) []string {
-	groups := map[string][]string{}
+// NodeColumn is a column of "traces" with IDs of nodes.
+type NodeColumn string
+
+// The columns that filters look for nodes in.
+const (
+	Passed     NodeColumn = "nodes" // a list
+	Originator NodeColumn = "originator"
+)
+
+// Group is the sources in which the nodes that a filter means have the same IDs.
+type Group struct{ Sources, IDs []string }
+
+func (r roster) groups(matches func(*analyze.NodeInfo) bool) []Group {
+	sources := map[string][]string{}
 	for source, nodes := range r {
-		var keys []string
+		var ids []string
 		for i := range nodes.infos {
 			if info := &nodes.infos[i]; matches(info) {
-				keys = append(append(keys, info.ID), info.Aliases...)
+				for _, id := range append([]string{info.ID}, info.Aliases...) {
+					ids = append(ids, clean(id))
+				}
 			}
 		}
-		if keys = slices.DeleteFunc(keys, func(key string) bool { return key == also }); len(keys) > 0 {
-			for i := range keys {
-				keys[i] = clean(keys[i])
-			}
-			slices.Sort(keys)
-			group := strings.Join(keys, "\x00")
-			groups[group] = append(groups[group], source)
+		if slices.Sort(ids); len(ids) > 0 {
+			key := strings.Join(ids, "\x00")
+			sources[key] = append(sources[key], source)
 		}
 	}
-	var conditions []string
-	if also != "" {
-		conditions = append(conditions, has([]string{also}))
+	var groups []Group
+	for _, key := range slices.Sorted(maps.Keys(sources)) {
+		groups = append(groups, Group{sources[key], strings.Split(key, "\x00")})
 	}
-	for _, group := range slices.Sorted(maps.Keys(groups)) {
-		conditions = append(conditions, "("+q.In("source", q.Value(groups[group]))+" AND "+has(strings.Split(group, "\x00"))+")")
+	return groups
+}
+
+// EachGroup is a Dialect.Names with one condition for each group, which is fastest where they are few.
+func EachGroup(q *SQL, column NodeColumn, groups []Group) string {
+	conditions := make([]string, len(groups))
+	for i, group := range groups {
+		conditions[i] = "(" + q.In("source", q.Value(group.Sources)) + " AND "
+		if column == Passed {
+			conditions[i] += q.HasAny(q, string(column), group.IDs) + ")"
+		} else {
+			conditions[i] += q.In(string(column), q.Value(group.IDs)) + ")"
+		}
 	}
-	return conditions
+	return AnyOf(conditions)
 }

@@ -39,7 +39,7 @@ func nodeTable(batch *store.Batch, shown map[string]*analyze.Node) (Table, error
 	text(f, "source", func(row) string { return batch.Source })
 	text(f, "id", func(r row) string { return r.ID })
 	column(f, "version", func(r row) int64 { return r.version })
-	text(f, "label", func(r row) string { return r.Node.String() })
+	text(f, "label", func(r row) string { return r.String() })
 	text(f, "name", func(r row) string { return r.Name })
 	text(f, "type", func(r row) string { return r.Type })
 	text(f, "address", func(r row) string { return r.Address })
