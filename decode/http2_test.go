@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/binary"
 	"math/rand/v2"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -237,4 +238,28 @@ func TestInvalidHPACK(t *testing.T) {
 	same(t, "fields before the fault", text(r.stream(1).Request.Headers), ":method=GET")
 	same(t, "cut", r.stream(1).Request.HeadersCut, true)
 	r.wantWarning("1 header block with invalid HPACK")
+}
+
+func TestLateStartInALongBody(t *testing.T) {
+	w := newWire()
+	client, server := w.pair()
+	for range 500 {
+		client.send(strings.Repeat("body", 300))
+	}
+	client.get(9)
+	server.ok(9)
+	same(t, "request", text(w.decode(t).stream(9).Request.Headers), getText)
+}
+
+func TestAWrongGuessOfTheClientIsCorrected(t *testing.T) {
+	w := newWire()
+	client, server := w.pair()
+	client.addr = netip.AddrPortFrom(client.addr.Addr(), 80)
+	server.addr = netip.AddrPortFrom(server.addr.Addr(), 50000)
+	w.lose(func() { server.headers(1, true, ":status", "201") })
+	server.headers(3, true, ":status", "201", "server", "UDM-1")
+	client.get(5)
+	server.ok(5)
+	x := w.decode(t).stream(5)
+	same(t, "exchange", [2]any{x.Conn.Client, x.Outcome}, [2]any{client.addr, Answered})
 }

@@ -235,3 +235,33 @@ func TestALongHoleUnderTLS(t *testing.T) {
 		same(t, "the last request", string(last.Request.Body), string(whole[5].Request.Body))
 	}
 }
+
+func TestTLSOnReusedPortsWithoutHandshakes(t *testing.T) {
+	segments, keys, _ := talk(t, &tls.Config{}, &tls.Config{})
+	log, _ := writeKeyLog(t, keys)
+	client := segments[0].Src
+	var next [2]uint32 // the second connection goes on a little after the numbers of the first
+	var shift [2]uint32
+	var reused []capture.Segment
+	for _, s := range segments {
+		side, end := 0, &s.Src
+		if !fromClient(s) {
+			side, end = 1, &s.Dst
+		}
+		if *end == client && shift[0] != 0 {
+			continue // the last words of the first
+		}
+		if *end != client {
+			if s.Flags&capture.SYN != 0 {
+				shift[side] = next[side] + 1<<20 - s.Seq
+			}
+			*end, s.Seq, s.Ack = client, s.Seq+shift[side], s.Ack+shift[1-side]
+		}
+		if next[side] = s.Seq; len(s.Payload) > 0 {
+			reused = append(reused, s)
+		}
+	}
+	r := run(t, Config{KeyLog: log}, reused)
+	same(t, "exchanges", len(r.exchanges), talkRequests)
+	same(t, "decrypted", r.stats.DecryptedConnections, 2)
+}

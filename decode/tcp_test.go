@@ -313,3 +313,15 @@ func TestClockSetBack(t *testing.T) {
 	same(t, "exchanges", len(r.exchanges), 2)
 	same(t, "advanced", r.advanced, w.now)
 }
+
+func TestTranslationWithALostCopy(t *testing.T) {
+	w := newWire()
+	client, server := w.dial()
+	client.get(1)
+	server.ok(1)
+	doubled := translated(true, false)(w.segments)
+	for lost := range doubled {
+		x := run(t, Config{}, slices.Delete(slices.Clone(doubled), lost, lost+1)).stream(1)
+		same(t, "exchange", [2]any{x.Conn.Server, x.Outcome}, [2]any{server.addr, Answered})
+	}
+}

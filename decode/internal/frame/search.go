@@ -32,6 +32,8 @@ const (
 type search struct {
 	// lost counts the bytes that were missed or passed over, less the known rest of a frame.
 	lost int
+	// passed counts those of them that were searched.
+	passed int
 	// broken tells that the stream had a hole or a fault, and did not just begin.
 	broken bool
 	// midPacket tells that the next bytes are not the start of a packet.
@@ -61,13 +63,14 @@ func (s *search) lose(size int) { s.lost = int(min(int64(s.lost)+int64(size), Un
 func (s *search) gap(size int) {
 	s.lose(len(s.held))
 	s.lose(size)
-	*s = search{lost: s.lost, broken: true}
+	*s = search{lost: s.lost, passed: s.passed, broken: true}
 }
 
 // scan looks for a boundary, and goes on reading from there once it has one.
 func (r *Reader) scan(data []byte, at flow.Stamp) {
 	s := &r.search
-	if !s.broken && s.lost > thoroughBytes && len(s.held) == 0 && (len(data) < HeaderSize || !startsUsual(data)) {
+	cursory := s.passed > thoroughBytes && !r.handler.Confirmed()
+	if cursory && len(s.held) == 0 && (len(data) < HeaderSize || !startsUsual(data)) {
 		return
 	}
 	if r.resuming >= maxResumes {
@@ -85,8 +88,8 @@ func (r *Reader) scan(data []byte, at flow.Stamp) {
 	}
 	if len(s.candidates) > 0 {
 		s.drop(s.candidates[0])
-	} else if s.drop(s.scanned); !s.broken && s.lost > thoroughBytes {
-		*s = search{lost: s.lost}
+	} else if s.drop(s.scanned); cursory {
+		s.gap(0)
 	}
 }
 
@@ -220,6 +223,7 @@ func (s *search) drop(size int) {
 		return
 	}
 	s.lose(size)
+	s.passed = min(s.passed+size, thoroughBytes+1)
 	s.held = bytes.Clone(s.held[size:]) // so that the room of a large packet is given back
 	s.scanned -= size
 	for i := range s.candidates {
