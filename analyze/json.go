@@ -102,15 +102,30 @@ func appendKnown(out []byte, text string, known bool) []byte {
 func appendString(out []byte, text string) []byte {
 	const hex = "0123456789abcdef"
 	out = append(out, '"')
-	for _, r := range text {
-		switch {
+	for {
+		run := 0
+		for run < len(text) && plain[text[run]] {
+			run++
+		}
+		if out = append(out, text[:run]...); run == len(text) {
+			return append(out, '"')
+		}
+		r, size := utf8.DecodeRuneInString(text[run:])
+		switch text = text[run+size:]; {
 		case r == '"' || r == '\\':
 			out = append(out, '\\', byte(r))
-		case r < ' ' || (0x7f <= r && r < 0xa0):
+		case r < 0xa0:
 			out = append(out, '\\', 'u', '0', '0', hex[r>>4], hex[r&15])
 		default:
 			out = utf8.AppendRune(out, r)
 		}
 	}
-	return append(out, '"')
 }
+
+// plain holds the bytes that stand for themselves in a JSON string.
+var plain = func() (set [256]bool) {
+	for c := ' '; c <= '~'; c++ {
+		set[c] = c != '"' && c != '\\'
+	}
+	return set
+}()

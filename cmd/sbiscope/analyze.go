@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -116,10 +117,13 @@ func (a *analysis) write(ctx context.Context, w io.Writer, paths []string, optio
 	bar := &progress{w: a.errors, label: "reading"}
 	output := a.newOutput(w)
 	output.hooks.Tick = func(p pipeline.Progress) error {
-		if !output.streams || a.style.Width == 0 { // else the bar would get between the lines
+		if output.flush == nil || a.style.Width == 0 { // else the bar would get between the lines
 			bar.show(p.Quality.Capture.BytesRead, p.Quality.Capture.BytesTotal)
 		}
-		return a.out.Flush()
+		if output.flush == nil {
+			return nil
+		}
+		return cmp.Or(output.flush(), a.out.Flush())
 	}
 	result, err := pipeline.Run(ctx, src, options, output.hooks)
 	bar.clear()

@@ -14,9 +14,9 @@ import (
 // output writes one format.
 type output struct {
 	hooks pipeline.Hooks
-	// streams tells that the hooks write, and not only end.
-	streams bool
-	end     func(pipeline.Result) error
+	// flush is set where the hooks write, and not only end. It writes what they hold back.
+	flush func() error
+	end   func(pipeline.Result) error
 }
 
 func (a *analysis) newOutput(w io.Writer) output {
@@ -37,10 +37,10 @@ func (a *analysis) rows(w io.Writer) output {
 	if a.format == "csv" {
 		table := report.NewCSV(w)
 		hooks := pipeline.Hooks{Trace: table.Write, Detail: func(*analyze.Trace) bool { return false }}
-		return output{hooks, true, func(pipeline.Result) error { return table.Flush() }}
+		return output{hooks, table.Flush, func(pipeline.Result) error { return table.Flush() }}
 	}
-	hooks := pipeline.Hooks{Trace: func(t *analyze.Trace) error { return report.JSON(w, t, "") }}
-	return output{hooks, true, func(pipeline.Result) error { return nil }}
+	lines := report.NewLines(w)
+	return output{pipeline.Hooks{Trace: lines.Write}, lines.Flush, func(pipeline.Result) error { return lines.Flush() }}
 }
 
 // oneTrace waits for the end of the input, which may tell more about the trace's nodes.

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"strings"
 	"syscall"
 	"testing"
@@ -28,6 +29,10 @@ func TestServeShowsAnInterface(t *testing.T) {
 	cmd := exec.CommandContext(ctx, "sbiscope", "serve", "--interface", "span0")
 	cmd.Env, cmd.Stderr = []string{"TMPDIR=" + temp}, t.Output()
 	stdout, _ := cmd.StdoutPipe()
+	// Under nohup a child would inherit that SIGHUP is ignored, unless this process handles it.
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
 	leave := lab.Enter()
 	err = cmd.Start()
 	leave()
