@@ -2,7 +2,7 @@
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed 's/^v//' | grep . || \
 	git log -1 --date=format:%Y%m%d --format=0.0.0+%cd.%h 2>/dev/null || echo 0.0.0)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
-LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 FUZZTIME ?= 1m
 
 export CGO_ENABLED = 0
@@ -21,7 +21,7 @@ race:
 
 lint:
 	go vet -tags manpages ./...
-	$(LINT) run --build-tags manpages ./...
+	$(GOLANGCI_LINT) run --build-tags manpages ./...
 
 fuzz:
 	@for package in $$(go list ./...); do \
