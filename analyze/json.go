@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
 	"sbiscope/decode"
@@ -114,8 +115,8 @@ func appendString(out []byte, text string) []byte {
 		switch text = text[run+size:]; {
 		case r == '"' || r == '\\':
 			out = append(out, '\\', byte(r))
-		case r < 0xa0:
-			out = append(out, '\\', 'u', '0', '0', hex[r>>4], hex[r&15])
+		case r < 0xa0 || unicode.Is(unicode.Bidi_Control, r):
+			out = append(out, '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
 		default:
 			out = utf8.AppendRune(out, r)
 		}

@@ -152,6 +152,9 @@ func (d *direction) responseHeaders(st *stream, b *block) {
 	case st == nil && !b.startsMessage():
 		d.noteTrailers(b)
 	case st == nil:
+		if b.stream <= c.highestTimedOut {
+			c.decoder.counts.limits[limitResponseWait]++
+		}
 		c.open(b.stream, b.at).addHeaders(response, b)
 	case st.parts[response].state == complete:
 	case st.parts[response].state == receiving && b.end && b.pseudo() == "" && (!st.parts[response].provisional || !b.startsMessage()):

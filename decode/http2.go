@@ -23,6 +23,7 @@ type http2Conn struct {
 	clientCode       uint32 // of the client's GOAWAY
 	highest          uint32 // the highest stream ID in use
 	highestUnmatched uint32 // the highest stream that was answered without a request in sight
+	highestTimedOut  uint32
 }
 
 type goAway struct {
@@ -78,7 +79,7 @@ func (c *http2Conn) setClient(side flow.Side, sure bool) {
 // abandon ends all streams, so that the next one starts a new Conn.
 func (c *http2Conn) abandon() {
 	c.endStreams(flow.Stamp{}, false)
-	c.conn, c.goAway, c.highest, c.highestUnmatched = nil, nil, 0, 0
+	c.conn, c.goAway, c.highest, c.highestUnmatched, c.highestTimedOut = nil, nil, 0, 0, 0
 	c.sides[0].lastStream, c.sides[1].lastStream = 0, 0
 }
 

@@ -49,6 +49,15 @@ func TestLimits(t *testing.T) {
 			m := r.stream(1).Request
 			same(t, "start", [2]any{text(m.Headers), m.HeadersCut}, [2]any{getText, true})
 		}},
+		"a response after the wait": {"response_wait", Config{StreamTimeout: time.Second}, func(w *wire) {
+			client, server := w.dial()
+			client.get(1)
+			server.ack()
+			w.idle(3 * time.Second)
+			server.ok(1)
+		}, func(t *testing.T, r *result) {
+			same(t, "outcomes", [2]Outcome{r.exchanges[0].Outcome, r.exchanges[1].Outcome}, [2]Outcome{TimedOut, Answered})
+		}},
 		"one entry, many times": {"header_block", Config{MaxHeaderBlock: 10000}, func(w *wire) {
 			client, _ := w.dial()
 			var bomb []string

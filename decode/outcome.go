@@ -173,6 +173,7 @@ func (st *stream) timeOut(timeout int64) {
 	case clientFin != nil:
 		st.end(st.honest(Closed), c.clientCode, *clientFin)
 	default:
+		c.highestTimedOut = max(c.highestTimedOut, st.Stream)
 		st.end(st.honest(TimedOut), 0, flow.Stamp{Time: st.last.Time + timeout})
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"time"
 
 	"sbiscope/decode/internal/tls"
 	"sbiscope/internal/words"
@@ -25,6 +26,7 @@ const (
 	limitConnectionMemory
 	limitStreams
 	limitStreamMemory
+	limitResponseWait
 	limitKeyless
 	limitSecrets
 	limitCount
@@ -59,6 +61,7 @@ func (c Config) limitTexts() [limitCount]limitText {
 		limitConnectionMemory: {"connection_memory", "connection", "dropped at the limit of %s bytes for HPACK tables and unfinished frames", c.MaxConnectionMemory},
 		limitStreams:          {"open_streams", "stream", "given up at the limit of %s open streams", c.MaxStreams},
 		limitStreamMemory:     {"stream_memory", "stream", "given up at the limit of %s bytes for the headers and bodies of open streams", c.MaxStreamMemory},
+		limitResponseWait:     {"response_wait", "response", "came after the limit of %s seconds, and may show apart from the request, which counts as unanswered", int(c.StreamTimeout / time.Second)},
 		limitKeyless:          {"records_without_keys", "TLS connection", "stopped waiting for the key log at the limit of %s waiting bytes", maxKeyless},
 		limitSecrets:          {"tls_secrets", "time", "the older half of the TLS secrets was dropped at the limit of %s connections", maxFollowedSecrets},
 	}

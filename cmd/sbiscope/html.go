@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/capture"
 	"sbiscope/internal/pipeline"
+	"sbiscope/internal/report"
 	"sbiscope/internal/view"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -25,11 +27,11 @@ func writeHTML(ctx context.Context, w io.Writer, paths []string, options pipelin
 	}
 	defer func() { _ = src.Close() }() // it was only read
 
-	var report view.Report
+	var content view.Report
 	bar := &progress{w: os.Stderr, label: "reading"}
 	result, err := pipeline.Run(ctx, src, options, pipeline.Hooks{
-		Detail: report.Wants,
-		Trace:  func(t *analyze.Trace) error { report.Add(t); return nil },
+		Detail: content.Wants,
+		Trace:  func(t *analyze.Trace) error { content.Add(t); return nil },
 		Tick: func(p pipeline.Progress) error {
 			bar.show(p.Quality.Capture.BytesRead, p.Quality.Capture.BytesTotal)
 			return nil
@@ -47,5 +49,7 @@ func writeHTML(ctx context.Context, w io.Writer, paths []string, options pipelin
 	if err != nil {
 		source.Error = err.Error()
 	}
-	return result, cmp.Or(err, report.Write(w, source, result.Incidents, result.Nodes))
+	var page bytes.Buffer
+	err = cmp.Or(err, content.Write(&page, source, result.Incidents, result.Nodes))
+	return result, cmp.Or(err, report.HTML(w, page.Bytes()))
 }

@@ -23,8 +23,9 @@ const (
 	relayVariable   = "SBISCOPE_CHTEST_RELAY" // the relay's address, a space, and the engine's
 	// Cluster is the name of the cluster that StartCluster makes.
 	Cluster = "shards"
-	// User and Password are an account beside "default", which has no password.
-	User     = "sbiscope"
+	// User is an account beside "default", which has no password.
+	User = "sbiscope"
+	// Password is User's.
 	Password = "s3cret-Pw"
 )
 

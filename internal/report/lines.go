@@ -77,8 +77,9 @@ func messageSize(m *analyze.Message) int {
 func (b *lineBatch) encode() error {
 	var frame bytes.Buffer
 	var bare analyze.Trace
+	var legs []analyze.Leg
 	for _, t := range b.traces {
-		legs := append(bare.Legs[:0], t.Legs...)
+		legs = append(legs[:0], t.Legs...)
 		for i := range legs {
 			legs[i].Request, legs[i].Response = nil, nil
 		}

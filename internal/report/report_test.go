@@ -39,12 +39,12 @@ func TestCapturedTextCannotSteerATerminal(t *testing.T) {
 	whole := analyze.Report{Summary: analyze.Summary{Traces: 1}, Incidents: []analyze.Incident{incident}, Routes: []analyze.RouteCount{{Route: trace.Route}}}
 	var out, line bytes.Buffer
 	table := NewCSV(&out)
-	for _, err := range []error{Text(&out, whole, analyze.Quality{}, Style{All: true}), Trace(&out, trace, Style{All: true}), table.Write(trace), table.Flush(), JSON(&line, trace, "")} {
+	for _, err := range []error{Text(&out, whole, analyze.Quality{}, Style{All: true}), Trace(&out, trace, Style{All: true}), table.Write(trace), table.Flush(), JSON(&line, trace, ""), HTML(&out, []byte(hostile))} {
 		if err != nil {
 			t.Fatal(err)
 		}
 	}
-	if strings.ContainsAny(out.String(), "\x1b\a\u009b\u202e\r") || !strings.Contains(out.String(), `\x1b]0;title`) || strings.ContainsAny(line.String(), "\x1b\a\u009b\r") {
+	if strings.ContainsAny(out.String(), "\x1b\a\u009b\u202e\r") || !strings.Contains(out.String(), `\x1b]0;title`) || strings.ContainsAny(line.String(), "\x1b\a\u009b\u202e\r") {
 		t.Errorf("got %q and %q", &out, &line)
 	}
 	var back struct{ Path string }
@@ -93,5 +93,15 @@ func TestManyIncidentsFitOneScreenAndTheErrorComesFirst(t *testing.T) {
 	}
 	if all := text(Style{All: true, Colour: true}); !strings.Contains(all, "about node399") || !strings.HasPrefix(all, "\x1b[1;31m") {
 		t.Errorf("--all in colour gives %q…", all[:200])
+	}
+}
+
+func TestARejectionInAKnownRingIsNoFurtherLoop(t *testing.T) {
+	a, b, c := &analyze.Node{ID: "a"}, &analyze.Node{ID: "b"}, &analyze.Node{ID: "c"}
+	ring := analyze.Incident{Kind: "loop", Cycle: []*analyze.Node{a, b}, Requests: 2}
+	for rejecter, want := range map[*analyze.Node]string{a: "1 routing loop: 3 of", c: "2 routing loops: 3 of"} {
+		if got, _ := Verdict(9, []analyze.Incident{ring, {Kind: "loop", Route: []*analyze.Node{{}, rejecter}, Requests: 1}}); !strings.HasPrefix(got, want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
 	}
 }

@@ -16,7 +16,7 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 	}
 	of := func(n int64) string { return words.Number(n) + " of " + words.Count(requests, "request") }
 	if count, n := tally(incidents, "loop"); count > 0 {
-		return fmt.Sprintf("%s: %s went in circles.", words.Count(count, "routing loop"), of(n)), analyze.SeverityError
+		return fmt.Sprintf("%s: %s went in circles.", words.Count(count-repeated(incidents), "routing loop"), of(n)), analyze.SeverityError
 	}
 	if count, n := tally(incidents, "redirect_loop"); count > 0 {
 		return fmt.Sprintf("%s: %s came back to a node that had sent them away.", words.Count(count, "redirect loop"), words.Count(n, "request")), analyze.SeverityError
@@ -33,11 +33,11 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 	_, failed := tally(incidents, "failure")
 	switch {
 	case warnings > 0 && failed > 0:
-		return fmt.Sprintf("No loop. %s failed, and there %s.", of(failed), thereAre(warnings)), analyze.SeverityWarning
+		return fmt.Sprintf("No loop seen. %s failed, and there %s.", of(failed), thereAre(warnings)), analyze.SeverityWarning
 	case warnings > 0:
-		return fmt.Sprintf("No loop in %s, but there %s.", words.Count(requests, "request"), thereAre(warnings)), analyze.SeverityWarning
+		return fmt.Sprintf("No loop seen in %s, but there %s.", words.Count(requests, "request"), thereAre(warnings)), analyze.SeverityWarning
 	case failed > 0:
-		return fmt.Sprintf("No loop. %s got an error.", of(failed)), analyze.SeverityFailure
+		return fmt.Sprintf("No loop seen. %s got an error.", of(failed)), analyze.SeverityFailure
 	default:
 		return fmt.Sprintf("No loop and no error seen in %s.", words.Count(requests, "request")), ""
 	}
@@ -57,4 +57,20 @@ func tally(incidents []analyze.Incident, kind string) (count int, requests int64
 		}
 	}
 	return count, requests
+}
+
+// repeated counts the loops whose ring was not seen, and whose rejecting relay lies in the ring of another.
+func repeated(incidents []analyze.Incident) (count int) {
+	inRing := map[string]bool{}
+	for i := range incidents {
+		for _, n := range incidents[i].Cycle {
+			inRing[n.ID] = inRing[n.ID] || (n.ID != "" && incidents[i].Kind == "loop")
+		}
+	}
+	for i := range incidents {
+		if in := &incidents[i]; in.Kind == "loop" && len(in.Cycle) == 0 && len(in.Route) > 0 && inRing[in.Route[len(in.Route)-1].ID] {
+			count++
+		}
+	}
+	return count
 }

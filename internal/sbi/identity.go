@@ -2,7 +2,9 @@ package sbi
 
 import (
 	"net/netip"
+	"slices"
 	"strings"
+	"unicode"
 )
 
 // The NF types that the analysis treats apart.
@@ -138,6 +140,11 @@ func TypeInName(host string) string {
 		}
 	}
 	return ""
+}
+
+// AreSiblings reports whether two host names differ, and only in their numbers, as scp1.example and scp2.example do.
+func AreSiblings(a, b string) bool {
+	return a != b && slices.Equal(strings.FieldsFunc(a, unicode.IsDigit), strings.FieldsFunc(b, unicode.IsDigit)) && a != "" && !IsAddress(a)
 }
 
 // IsUUID reports whether s is a UUID, as NF instance IDs are.

@@ -21,20 +21,26 @@ type Path struct {
 	Query    string
 }
 
-// SplitPath finds the service in a :path: the first segment that has a service's form and a version after it.
+// SplitPath finds the service in a :path: the first segment that has a service's
+// form and a version after it. One of a known NF type goes first, since a prefix may have that form too.
 func SplitPath(path string) Path {
 	resource, query, _ := strings.Cut(path, "?")
+	found := Path{Resource: resource, Query: query}
 	for rest := resource; len(rest) > 1 && rest[0] == '/'; {
 		end := strings.IndexByte(rest[1:], '/') + 1
 		if end == 0 {
 			break
 		}
 		if name := rest[1:end]; isService(name, rest[end+1:]) {
-			return Path{rest, name, query}
+			if ServiceType(name) != "" {
+				return Path{rest, name, query}
+			} else if found.Service == "" {
+				found = Path{rest, name, query}
+			}
 		}
 		rest = rest[end:]
 	}
-	return Path{Resource: resource, Query: query}
+	return found
 }
 
 func isService(name, rest string) bool {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sbiscope/analyze/internal/leg"
+	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 )
 
@@ -56,7 +57,7 @@ func (s *solver) rate(c, p *leg.Leg) match {
 		m.doubt += doubtLooseJoin
 	}
 	if first := firstVisit(c, p); first != nil {
-		if m.doubt += doubtRing; s.wary && !isFirm(c, p, m.join, first) {
+		if m.doubt += doubtRing; s.wary && !s.isFirm(c, p, m.join, first) {
 			return match{}
 		}
 	}
@@ -144,7 +145,7 @@ func (s *solver) joinOf(c, p *leg.Leg) leg.Join {
 		return leg.ByHops
 	case known && c.Conn.Sender == nil, c.Conn == p.Conn, c.Conn.IsClientOf(c.UserAgent):
 		return leg.Root
-	case timingFits(c, p) && mayRelay(c, p):
+	case timingFits(c, p) && mayRelay(c, p) && !hasOtherSender(c, p):
 		return leg.ByTiming
 	default:
 		return leg.Root
@@ -174,6 +175,19 @@ func timingFits(c, p *leg.Leg) bool {
 	return c.Start-p.Start <= promptly || (c.Stamp != "" && c.Stamp == p.Stamp)
 }
 
+// hasOtherSender reports whether something shows that c, which only timing ties to p, is not of p's request.
+func hasOtherSender(c, p *leg.Leg) bool {
+	relay, src := p.Dst(), c.Conn.Src
+	switch {
+	case p.LastChild != nil && p.LastChild.Conn.Src == relay.Host && src != relay.Host && !p.Answered():
+		return true // a relay's further attempt leaves as its first did, and no response says otherwise
+	case c.Request.Whole && len(c.Request.Via) == 0 && relay.Guards.AddsVia.Always():
+		return true
+	default: // the client sends again after a response that the capture lacks
+		return src == p.Conn.Src && !src.Shared() && p.Outcome == decode.Unseen && c.Answered() && c.Conn.Owner == nil && p.Parent == nil
+	}
+}
+
 // mayRelay reports whether something shows that p reached a relay and not its target.
 func mayRelay(c, p *leg.Leg) bool {
 	if p.Routed() || p.Dst().Relays || len(c.Request.Via) > len(p.Request.Via) || (c.Hops >= 0 && c.Hops < p.Hops) {
@@ -187,6 +201,7 @@ func mayRelay(c, p *leg.Leg) bool {
 	}
 	sameAnswer := c.Answered() && p.Answered() && len(c.Response.Body) > 0 && c.Response.Sum == p.Response.Sum
 	if !p.Request.Whole {
+		sameAnswer = sameAnswer && !p.Dst().IsProducer() && (p.Request.Message != nil || p.Done-c.Done <= tightly)
 		return sameAnswer || (c.Stamp != "" && c.Stamp == p.Stamp && c.Conn.Src != p.Conn.Src)
 	}
 	// A client that asks several producers the same does so from one address, as a relay on a shared host does.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/nodes"
 	"sbiscope/internal/sbi"
 )
 
@@ -22,7 +23,7 @@ func firstVisit(c, p *leg.Leg) *leg.Leg {
 }
 
 // isFirm reports whether the ring from first over p to c rests on more than timing.
-func isFirm(c, p *leg.Leg, join leg.Join, first *leg.Leg) bool {
+func (s *solver) isFirm(c, p *leg.Leg, join leg.Join, first *leg.Leg) bool {
 	if _, extends := leg.Added(first.Request.Via, c.Request.Via); extends && namesAgain(c, first) {
 		return true
 	}
@@ -40,7 +41,40 @@ func isFirm(c, p *leg.Leg, join leg.Join, first *leg.Leg) bool {
 			return false
 		}
 	}
-	return true
+	return !s.mayBeNeighbour(c, p, join, first)
+}
+
+// mayBeNeighbour reports whether a link of the ring may be the request of a
+// client that has the address of the node before it, as pods on one host have.
+func (s *solver) mayBeNeighbour(c, p *leg.Leg, join leg.Join, first *leg.Leg) bool {
+	for ; ; c, p, join = p, p.Parent, p.Join {
+		served := !p.Routed() && !p.Dst().IsRelay() && (p.Request.Complete || p.Dst().IsProducer())
+		// Its address also sends the request another way, which is then the node's own.
+		forks := s.sentElsewhere(c) > 1
+		if join != leg.ByVia && (served || forks) {
+			return true
+		}
+		if p == first {
+			return false
+		}
+	}
+}
+
+type way struct {
+	from *nodes.Host
+	to   *nodes.Node // nil for all
+}
+
+// sentElsewhere counts the identical requests that leave l's address for another node than l does.
+func (s *solver) sentElsewhere(l *leg.Leg) int {
+	if s.ways == nil {
+		s.ways = map[way]int{}
+		for _, other := range s.part {
+			s.ways[way{other.Conn.Src, nil}]++
+			s.ways[way{other.Conn.Src, other.Dst()}]++
+		}
+	}
+	return s.ways[way{l.Conn.Src, nil}] - s.ways[way{l.Conn.Src, l.Dst()}]
 }
 
 // namesAgain reports whether the Via that c gained since first starts with their receiver.
@@ -131,6 +165,8 @@ func keepsCircling(c *leg.Leg) bool {
 	switch {
 	case fromClient && c.Join == leg.ByTiming && c.Parent.Conn.Src != c.Conn.Src:
 		return false // that is the client again: the relays send from elsewhere
+	case root.Served() && (!c.Parent.Routed() || !k.nested):
+		return false
 	case k.visits >= 6 && (k.nested || (fromRelay && (!fromClient || !self))):
 		return true
 	case fromRelay && !fromClient:

@@ -23,6 +23,9 @@ type solver struct {
 	// doubtful holds the legs that close a ring that is not firm.
 	doubtful   []*leg.Leg
 	candidates []*leg.Leg
+	// part holds the identical requests that are being linked. ways counts them, once a ring asks for that.
+	part []*leg.Leg
+	ways map[way]int
 }
 
 // solve links the legs, and leaves each part of them sorted by time.
@@ -74,7 +77,7 @@ func sign(legs []*leg.Leg) {
 func kept(l *leg.Leg) [3]string { return [3]string{l.Method, l.UserAgent, l.Stamp} }
 
 func (s *solver) solvePart(legs []*leg.Leg) {
-	s.wary = false
+	s.wary, s.part, s.ways = false, legs, nil
 	s.link(legs)
 	if len(s.doubtful) > 0 && !ringsHold(legs, s.doubtful) {
 		s.wary = true
@@ -218,7 +221,7 @@ func detach(l *leg.Leg) {
 func (s *solver) follow(l *leg.Leg) {
 	looped := l.Parent != nil && l.Parent.Scratch.Looped
 	if first := firstVisit(l, l.Parent); first != nil {
-		switch firm := l.Scratch.Pinned || isFirm(l, l.Parent, l.Join, first); {
+		switch firm := l.Scratch.Pinned || s.isFirm(l, l.Parent, l.Join, first); {
 		case firm:
 			looped = true
 		case s.wary:

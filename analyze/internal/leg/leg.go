@@ -185,6 +185,14 @@ func (l *Leg) Aborted() bool { return l.Over && !l.Answered() && l.Outcome != de
 // Succeeded reports whether the response was seen and is no error.
 func (l *Leg) Succeeded() bool { return l.Status > 0 && l.Status < 400 }
 
+// Served reports whether the response is one that a producer gives, and that no loop ends with.
+func (l *Leg) Served() bool {
+	return l.Succeeded() || (l.Status > 400 && l.Status < 500 && !slices.Contains(loopStatuses, l.Status))
+}
+
+// loopStatuses are the client errors, beside 400, of a relay that runs out of time, room or capacity.
+var loopStatuses = []int{408, 413, 414, 429, 431}
+
 // Cause returns the cause of an error or a redirect, or "".
 func (l *Leg) Cause() string {
 	if l.Problem == nil {

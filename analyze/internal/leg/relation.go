@@ -33,13 +33,36 @@ func (l *Leg) Direct() bool {
 	switch {
 	case p == nil || l.Join == AcrossLimit || len(l.AddedVia()) > 1:
 		return false
-	case l.Join <= ByConnection || l.Conn.Src == p.Dst().Host:
+	case l.Join <= ByAddress || l.Conn.Src == p.Dst().Host:
 		return true
-	case l.Hops >= 0 && p.Hops-l.Hops > 1:
+	case l.Hops >= 0 && p.Hops-l.Hops > 1, l.otherWroteVia(p):
 		return false
+	case l.Join == ByConnection:
+		return true
 	}
 	sender := l.Conn.Src.Listener()
 	return sender == nil || !p.Dst().Links(sender)
+}
+
+// otherWroteVia reports whether the Via entry of the leg's sender names another relay than p reached.
+func (l *Leg) otherWroteVia(p *Leg) bool {
+	via, before := l.Request.Via, p.Request.Via
+	if len(via) == 0 || !l.Request.Whole || !p.Request.Whole || (len(before) > 0 && before[len(before)-1] == via[len(via)-1]) {
+		return false
+	}
+	return p.reachedOtherThan(via[len(via)-1])
+}
+
+// reachedOtherThan reports whether the leg's receiver is known not to be that relay.
+func (l *Leg) reachedOtherThan(relay sbi.Identity) bool {
+	if own := l.Dst().RelayName(); own != "" || !relay.NamesOneRelay() {
+		return relay.NamesOneRelay() && own != relay.Name
+	}
+	// A relay may be addressed by an alias, but not by the name of its sibling.
+	if l.AddressesRelay() {
+		return sbi.AreSiblings(sbi.Host(l.Authority), relay.Name)
+	}
+	return l.Authority == "" && sbi.AreSiblings(l.Dst().AddressedAs(), relay.Name)
 }
 
 // Answering returns the child on the branch that answered, or nil.
@@ -75,8 +98,11 @@ func (l *Leg) PassedOn() *Leg {
 // IsRedirect reports whether the response is a 307 or a 308.
 func (l *Leg) IsRedirect() bool { return l.Status == 307 || l.Status == 308 }
 
-// IsSBI reports whether the request shows that it is of a 5G core.
+// IsSBI reports whether the request, or where that is not known its error, shows that it is of a 5G core.
 func (l *Leg) IsSBI() bool {
+	if l.Path == "" && (l.Cause() != "" || sbi.ParseProduct(l.Server).Type != "") {
+		return true
+	}
 	return l.Resource.Service != "" || l.Routed() || l.Request.Has&HasCallback != 0
 }
 
@@ -105,10 +131,10 @@ func (l *Leg) ServerIsBeyond(server sbi.Identity) bool {
 		return true
 	case server.Name != "" && (server.Name == own || server.Name == sbi.Host(l.Authority)):
 		return false
-	case l.Cause() == sbi.CauseHops && l.Hops > 0 && !dst.Relays:
+	case l.Cause() == sbi.CauseHops && l.Hops > 0 && (!dst.Relays || (server.NamesOneRelay() && !l.Request.HopsInferred)):
 		return true
 	case server.NamesOneRelay():
-		return own != "" && dst.Relays
+		return (own == "" || dst.Relays) && l.reachedOtherThan(server)
 	default:
 		return server.Type != "" && !sbi.IsRelay(server.Type) && (dst.IsRelay() || l.AddressesRelay())
 	}

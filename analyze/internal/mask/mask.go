@@ -32,8 +32,8 @@ func New(key []byte) *Masker {
 
 // Text masks a path, a header's value, or a sentence that quotes one.
 func (m *Masker) Text(text string) string {
-	if strings.Contains(text, jwtStart) || strings.Contains(text, "token=") {
-		text = string(hideTokens(hideFormValues([]byte(text))))
+	if strings.Contains(text, jwtStart) || strings.Contains(text, "token=") || strings.Contains(text, bearerMark) {
+		text = string(hideBearers(hideTokens(hideFormValues([]byte(text)))))
 	}
 	if m.subscribers != nil {
 		text = m.subscribers.text(text)
@@ -142,7 +142,8 @@ func (m *Masker) Body(message *decode.Message) (body []byte, whole bool) {
 	} else if body[0] != '{' && isEncoded(message.Headers) {
 		return nil, false // it can't be searched for secrets
 	}
-	body = hideTokens(hideMembers(body, secretMember, func([]byte) string { return Hidden }))
+	hidden := func([]byte) string { return Hidden }
+	body = hideBearers(hideTokens(hidePatched(hideMembers(body, secretMember, hidden), secretMember, hidden)))
 	if len(body) > 0 && body[0] != '{' {
 		body = hideFormValues(body)
 	}

@@ -19,6 +19,10 @@ var bodyCases = map[string]string{
 	`{"inner":"{\"xresStar\":\"00ff\",\"a\":\"b\"}"}`:              `{"inner":"{\"xresStar\":\"[masked]\",\"a\":\"b\"}"}`,
 	`{"a":"b","encPermanentKey":"00f`:                              `{"a":"b","encPermanentKey":"[masked]`,
 	`{"note":"got ` + jwt + ` today","check":"kamf"}`:              `{"note":"got [masked] today","check":"kamf"}`,
+	`[{"value":"00ff","op":"replace","path":"/encOpcKey"}]`:        `[{"value":"[masked]","op":"replace","path":"/encOpcKey"}]`,
+	`{"changes":[{"path":"/a/ck","newValue":"00"}]}`:               `{"changes":[{"path":"/a/ck","newValue":"[masked]"}]}`,
+	`[{"path":"/nfStatus","value":"REGISTERED"}]`:                  `[{"path":"/nfStatus","value":"REGISTERED"}]`,
+	`{"reason":"Bearer 2YotnFZFEjr1 is bad for bearer 5"}`:         `{"reason":"Bearer [masked] is bad for bearer 5"}`,
 	`grant_type=x&client_secret=abc&scope=y`:                       `grant_type=x&client_secret=[masked]&scope=y`,
 	"--b\r\n\r\n{\"resStar\":\"00\"}\r\n--b\r\n\r\n\x00\xff":       "--b\r\n\r\n{\"resStar\":\"[masked]\"}\r\n--b\r\n\r\n\x00\xff",
 }
@@ -67,6 +71,7 @@ func TestSubscribers(t *testing.T) {
 		"/v1/001010000000001/x?msisdn=15550100&n=1700000000":    "/v1/X/x?msisdn=X&n=1700000000",
 		"?q=%5B%22imsi%2D001010000000001%22%2C%22nai-a%40b%22":  "?q=%5B%22imsi-X%22%2C%22nai-X%22",
 		"extid-user@example.org; imeisv-4370816125816151; dnai": "extid-X; imeisv-X; dnai",
+		"/sm-contexts/ctx_001010000000001_5":                    "/sm-contexts/ctx_X_5",
 		"mac-00-11-22-33-44-55 at scp-nai.example.org":          "mac-X at scp-nai.example.org",
 	} {
 		if got := m.Text(text); pseudonym.ReplaceAllString(got, "X") != want || m.Text(got) != got {

@@ -77,6 +77,30 @@ func hideMembers(body []byte, members memberSet, replacement func(value []byte) 
 	}
 }
 
+var (
+	pathMember  = newMemberSet("path")
+	patchMember = newMemberSet("value newValue origValue")
+)
+
+// hidePatched replaces the values of a JSON Patch or a change list (TS 29.571 clause 5.2.4) where a path names a member in the set.
+func hidePatched(body []byte, members memberSet, replacement func(value []byte) string) []byte {
+	if !bytes.Contains(body, []byte("alue")) {
+		return body
+	}
+	named := false
+	hideMembers(body, pathMember, func(path []byte) string {
+		for segment := range bytes.SplitSeq(path, []byte("/")) {
+			segment = bytes.TrimRight(segment, `\`)
+			named = named || (len(segment) <= longestMember && members.has(segment))
+		}
+		return ""
+	})
+	if !named {
+		return body
+	}
+	return hideMembers(body, patchMember, replacement)
+}
+
 // memberBefore returns the quoted name at the end of text, and its closing quote with the backslashes before that.
 func memberBefore(text []byte) (name, quote []byte) {
 	end := len(text)
@@ -168,4 +192,24 @@ func hideFormValues(text []byte) []byte {
 		return text
 	}
 	return formSecret.ReplaceAll(text, []byte("${1}="+Hidden))
+}
+
+// bearerMark is in "Bearer " and "bearer ".
+const bearerMark = "earer "
+
+// bearerToken asks for a digit, which the words after "Bearer" in a sentence or in WWW-Authenticate lack.
+var bearerToken = regexp.MustCompile(`([Bb]earer +)[\w.~+/-]*\d[\w.~+/-]*=*`)
+
+// hideBearers replaces an opaque token that an error quotes.
+func hideBearers(text []byte) []byte {
+	const shortest = len("Bearer ") + 8
+	if !bytes.Contains(text, []byte(bearerMark)) {
+		return text
+	}
+	return bearerToken.ReplaceAllFunc(text, func(found []byte) []byte {
+		if len(found) < shortest { // such as a bearer of a PDU session
+			return found
+		}
+		return bearerToken.ReplaceAll(found, []byte("${1}"+Hidden))
+	})
 }

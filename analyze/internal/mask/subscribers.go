@@ -17,12 +17,13 @@ import (
 )
 
 // identifier matches SUPI, SUCI, GPSI and PEI as TS 29.571 clause 5.3.2 spells
-// them, also percent-encoded or cut short, and an IMSI or IMEI without its prefix.
+// them, also percent-encoded or cut short, and an IMSI or IMEI without its prefix,
+// as a context's ID may hold one. It matches a pseudonym too, which is then left as it is.
 var identifier = regexp.MustCompile(`(?i)(?:imsi|imeisv|imei|msisdn)(?:-|%2d)\d+…?|suci(?:-|%2d)\d[\w.@%-]*` +
-	`|(?:\b|%22|%2f)(?:nai|gci|gli|extid)(?:-|%2d)[^\s"\\/?&;,]+|\b(?:mac|eui)(?:-[0-9a-f]{2}){6,8}|\b\d{15}\b`)
+	`|(?:\b|%22|%2f)(?:nai|gci|gli|extid)(?:-|%2d)[^\s"\\/?&;,]+|\b(?:mac|eui)(?:-[0-9a-f]{2}){6,8}|\d{15,}|` + pseudonymMark + `[0-9a-f]{16}`)
 
 // subscriberMember holds the members whose value is a subscriber even without a prefix.
-var subscriberMember = newMemberSet(`supi suci gpsi pei imsi msisdn imei imeisv supiOrSuci ueId servedGpsi servedPEI subscriberIdentifier`)
+var subscriberMember = newMemberSet(`supi suci gpsi pei imsi msisdn imei imeisv supiOrSuci ueId servedGpsi servedPEI externalId subscriberIdentifier`)
 
 // pseudonyms replaces each identifier by its kind and a keyed hash of the rest.
 type pseudonyms struct {
@@ -56,6 +57,9 @@ func (p *pseudonyms) of(id string) string {
 }
 
 func (p *pseudonyms) match(found string) string {
+	if strings.HasPrefix(found, pseudonymMark) {
+		return found
+	}
 	lead, tail := "", ""
 	if found[0] == '%' {
 		lead, found = found[:3], found[3:]

@@ -15,6 +15,9 @@ func (h *Habit) Saw(did bool) {
 // Never reports whether the relay had the occasion and never took it.
 func (h Habit) Never() bool { return h.DidNot && !h.Did }
 
+// Always reports whether the relay had the occasion and always took it.
+func (h Habit) Always() bool { return h.Did && !h.DidNot }
+
 func (h Habit) String() string {
 	switch {
 	case h.Did && h.DidNot:

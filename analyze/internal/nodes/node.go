@@ -2,6 +2,7 @@
 package nodes
 
 import (
+	"cmp"
 	"net"
 	"net/netip"
 	"strconv"
@@ -192,6 +193,17 @@ func (n *Node) RelayName() string {
 
 // IsRelay reports whether the node was seen to forward, or is of a type that does.
 func (n *Node) IsRelay() bool { return n.Relays || sbi.IsRelay(n.Ref().Type) }
+
+// IsProducer reports whether the node has a type that does not relay, and was never seen to.
+func (n *Node) IsProducer() bool { return !n.IsRelay() && n.Ref().Type != "" && !n.TypeIsGuess() }
+
+// AddressedAs is the name that requests for the node have in :authority, or "".
+func (n *Node) AddressedAs() string { return n.claims[FromAuthority].Name }
+
+// GoesBy reports whether the node calls itself so or, where it gives no name, is addressed so.
+func (n *Node) GoesBy(name string) bool {
+	return name != "" && name == cmp.Or(n.RelayName(), n.AddressedAs())
+}
 
 // IsSCP reports whether the node is an SCP. A host name that says so is not enough.
 func (n *Node) IsSCP() bool { return n.Ref().Type == sbi.SCP && (n.Relays || !n.TypeIsGuess()) }

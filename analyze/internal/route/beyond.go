@@ -31,8 +31,18 @@ func (r *Route) findOrigin(l *leg.Leg) {
 		r.addBeyond(l, server)
 	default:
 		// A relay that adds no Via and overwrites Server hides whether the error is its own.
-		r.OriginLikely = server.Name == "" && !sbi.Causes[l.Cause()].ByRelay && !l.Scratch.Looped && (l.Dst().IsRelay() || l.AddressesRelay())
+		mayRelay := l.Dst().IsRelay() || l.AddressesRelay() || (!l.Request.Complete && !l.Dst().IsProducer() && l.Parent == nil)
+		r.OriginLikely = server.Name == "" && mayRelay && !showsOwnError(l)
 	}
+}
+
+// showsOwnError reports whether a relay that does not sign an error has made it, as no onward leg was seen.
+func showsOwnError(l *leg.Leg) bool {
+	if l.Cause() == sbi.CauseHops && l.Hops >= 0 {
+		return l.Hops == 0
+	}
+	// The tap must be known to see what the relay sends, and to have lost none of this exchange.
+	return (sbi.Causes[l.Cause()].ByRelay || l.Scratch.Looped) && l.Dst().Relays && l.Request.Whole && l.Response.Whole
 }
 
 // findByHeaders looks for the originator among the hops after l, where the responses in between were not seen.
@@ -96,6 +106,7 @@ func (r *Route) addBeyond(l *leg.Leg, server sbi.Identity) {
 		if cause == sbi.CauseHops {
 			r.addSCPs(l.Hops-1, l)
 		}
+		r.OriginLikely = cause != sbi.CauseHops && server.NamesOneRelay() && l.Dst().RelayName() == ""
 	case server == via[0] && (cause != sbi.CauseLoop || namesTwice(l, server)):
 		r.Origin = len(r.Hops) - 1 // it put itself in Via too
 		r.OriginLikely = !sbi.Causes[cause].ByRelay

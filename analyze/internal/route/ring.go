@@ -5,6 +5,7 @@ import (
 
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/nodes"
+	"sbiscope/internal/sbi"
 )
 
 // Ring is a stretch of a route that ends at the relay where it began.
@@ -15,6 +16,8 @@ type Ring struct {
 	Visits int
 	// Likely marks a ring that rests on timing or on inferred fields.
 	Likely bool
+	// Stranger is a leg of the ring from an address that may be that of a relay which no tap saw, or nil.
+	Stranger *leg.Leg
 }
 
 // certainVisits is more returns to one relay than chance can line up.
@@ -24,15 +27,30 @@ const certainVisits = 5
 func (r *Route) FindRing() (Ring, bool) {
 	// A route without a ring is short, and one with a ring shows it early.
 	for again := 2; again < len(r.Hops); again++ {
-		for first := again - 1; first > 0; first-- {
-			if r.sameRelay(&r.Hops[first], &r.Hops[again]) {
-				if ring, ok := r.judge(first, again); ok {
-					return ring, true
-				}
-			}
+		first := again - 1
+		for first > 0 && !r.sameRelay(&r.Hops[first], &r.Hops[again]) {
+			first--
+		}
+		if first == 0 {
+			continue
+		}
+		if ring, ok := r.judge(first, again); ok {
+			return r.fromEntry(ring), true
 		}
 	}
 	return Ring{}, false
+}
+
+// fromEntry starts a ring at the sender of the first leg, where that is one of its relays.
+func (r *Route) fromEntry(ring Ring) Ring {
+	sender, closer, closing := &r.Hops[0], &r.Hops[ring.Again-1], r.Hops[ring.Again].Leg
+	if ring.First != 1 || ring.Again == 2 || r.Sender != 0 || sbi.IsRelay(r.reader.Product(r.Root.UserAgent).Type) {
+		return ring
+	}
+	if (closing != nil && closing.Conn == r.Root.Conn) || (closer.Node != nil && closer.Node.Main() == sender.Node.Main()) {
+		ring.First, ring.Again = 0, ring.Again-1
+	}
+	return ring
 }
 
 func (h *Hop) relayName() string {
@@ -48,6 +66,9 @@ func (r *Route) sameRelay(a, b *Hop) bool {
 		if a.Node == b.Node || r.Root.Succeeded() {
 			return a.Node == b.Node
 		}
+	}
+	if sent := b.Evidence; a.Leg != nil && sent != nil && sent.Join == leg.ByHops && sent.Parent != a.Leg && b.Node != nil && b.Node.Main() == a.Node.Main() {
+		return true // it sends the request again, after a link that no tap saw
 	}
 	name := a.relayName()
 	return name != "" && name == b.relayName() && !r.registry.IsShared(name)
@@ -68,10 +89,41 @@ func (r *Route) judge(first, again int) (Ring, bool) {
 			return Ring{}, false
 		}
 	}
-	for i := first + 1; i <= again; i++ {
-		if l := r.Hops[i].Leg; l != nil && l.Join == leg.ByTiming && a.Leg != nil && b.Leg != nil {
-			// Between two visits from a shared address there may be a relay that no tap saw.
-			ring.Likely = ring.Likely || ring.Visits < certainVisits || (again == first+1 && l.Conn.Src.Shared())
+	if a.Leg == nil || b.Leg == nil {
+		return r.judgeByNames(ring)
+	}
+	home := again == first+1 // whether the ring's relays are to be expected at their own addresses
+	for _, h := range r.Hops[first+1 : again+1] {
+		l := h.Leg
+		if l == nil || !l.Direct() {
+			continue
+		}
+		// Between two visits from a shared address there may be a relay that no tap saw.
+		ring.Likely = ring.Likely || (l.Join == leg.ByTiming && (ring.Visits < certainVisits || (again == first+1 && l.Conn.Src.Shared())))
+		if l.Conn.Src == l.Parent.Dst().Host {
+			home = true
+		} else if l.Join != leg.ByVia && !l.Conn.Src.IsLocalhost() && (l.Hops < 0 || l.Hops != l.Parent.Hops-1) {
+			ring.Stranger = l
+		}
+	}
+	if !home {
+		ring.Stranger = nil
+	}
+	ring.Likely = ring.Likely || ring.Stranger != nil
+	return ring, true
+}
+
+// judgeByNames judges a ring of which only headers show a visit.
+func (r *Route) judgeByNames(ring Ring) (Ring, bool) {
+	rejected := r.Root.Cause() == sbi.CauseLoop || r.Root.Cause() == sbi.CauseHops
+	if ring.Again == ring.First+1 && !rejected { // relays in a row may share a host name
+		ring.Likely = ring.Likely || ring.Visits < certainVisits
+		return ring, !r.Root.Served()
+	}
+	// The joiner has tested only the rings of which it saw both visits.
+	for _, h := range r.Hops[ring.First+1 : ring.Again+1] {
+		if l := h.Leg; l != nil && l.Join > leg.ByAddress && len(l.AddedVia()) == 0 && !rejected && ring.Visits == 2 {
+			return Ring{}, false
 		}
 	}
 	return ring, true
@@ -83,7 +135,7 @@ func (r *Route) Cycle(ring Ring) []*nodes.Ref {
 	for _, h := range r.Hops[ring.First:ring.Again] {
 		cycle = append(cycle, h.Ref)
 	}
-	if again := r.Hops[ring.Again]; cycle[0].Inferred && !again.Ref.Inferred {
+	if again := r.Hops[ring.Again]; ring.First == 0 || (cycle[0].Inferred && !again.Ref.Inferred) {
 		cycle[0] = again.Ref
 	}
 	return cycle

@@ -224,6 +224,9 @@ func (r *Route) addBetween(l *leg.Leg) {
 	}
 	if _, kept := leg.Added(p.Request.Via, l.Request.Via); !kept && l.Request.Whole {
 		added = l.Request.Via // someone on the way dropped the older entries
+		if len(added) > 1 && p.Dst().GoesBy(added[0].Name) {
+			added = added[1:]
+		}
 	}
 	if l.Hops >= 0 && p.Hops > l.Hops {
 		r.addSCPs(p.Hops-l.Hops-1-max(len(added), 1), l)

@@ -82,7 +82,9 @@ func (f *Finding) complete(rule *Rule) {
 	if f.Rule = rule; f.Advice == "" {
 		f.Advice = rule.Advice
 	}
-	f.Message = strings.ToUpper(f.Message[:1]) + f.Message[1:]
+	if rest, ok := strings.CutPrefix(f.Message, "an "); ok { // a host name keeps its case
+		f.Message = "An " + rest
+	}
 	who := []string{key(f.Node)}
 	if len(f.Cycle) > 0 { // one ring is one incident, wherever a request enters it
 		who = who[:0]

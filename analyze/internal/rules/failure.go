@@ -74,8 +74,12 @@ func (c *Case) tellFailure(f *Failure) string {
 	case c.ring != nil && cause != sbi.CauseLoop && cause != sbi.CauseHops:
 		text.WriteString(" A routing loop made this error; the request never reached its target.")
 		f.Advice = "Fix the loop."
-	case c.Refusal != nil:
+	case c.Refusal != nil && c.Refusal.Client.Addr() == l.Dst().Host.Addr:
 		fmt.Fprintf(&text, " Its connection to %s was refused (frame %d).", c.Refusal.Server, c.Refusal.Frame)
+		f.Likely = false
+	case c.Refusal != nil:
+		fmt.Fprintf(&text, " A connection from %s to %s was refused (frame %d).", c.Refusal.Client.Addr(), c.Refusal.Server, c.Refusal.Frame)
+		f.Likely = f.Likely || c.Reader.Product(l.Server).Name == ""
 	default:
 		text.WriteString(c.tellNRFAnswer())
 	}

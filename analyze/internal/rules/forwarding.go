@@ -162,7 +162,7 @@ func (c *Case) stripper(out *leg.Leg) (*nodes.Ref, bool) {
 		return nil, false
 	}
 	for _, h := range c.Hops[out.Parent.Hop:out.Hop] {
-		if name := out.Request.Via[0].Name; h.Name == name || (h.Node != nil && h.Node.RelayName() == name) {
+		if name := out.Request.Via[0].Name; h.Name == name || (h.Node != nil && h.Node.GoesBy(name)) {
 			return h.Ref, true
 		}
 	}

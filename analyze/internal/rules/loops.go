@@ -61,6 +61,13 @@ func (c *Case) reportRing(r *route.Route, ring route.Ring) {
 		f.Message += fmt.Sprintf(" It went round %s times.", words.Number(laps))
 	}
 	f.Message += " " + c.ending(r)
+	if l := ring.Stranger; l != nil {
+		f.Message += fmt.Sprintf(" The ring may be longer: %s is taken for an address of %s, and may be a relay whose incoming link was not captured.",
+			l.Conn.Src.Addr, l.Parent.Dst().Ref())
+	}
+	if ring.First == 0 {
+		f.Message += " The capture does not show where the request entered the ring."
+	}
 	for _, h := range r.Hops[ring.Again:] {
 		if h.Leg != nil {
 			f.ExtraMessages += messages(h.Leg)
@@ -110,10 +117,11 @@ func answerOf(l *leg.Leg) string {
 // reportRejection takes an SCP's word for a loop whose ring the capture does not show.
 func (c *Case) reportRejection(r *route.Route) {
 	rejecter, closer := r.Hops[r.Origin].Ref, route.Unseen()
-	if r.Origin > 1 {
-		closer = r.Hops[r.Origin-1].Ref
-	} else if sender := r.Hops[0]; sender.Node != nil && sender.Node.Main().IsRelay() {
-		closer = sender.Ref
+	// Without Via, any number of relays may lie before one that no tap saw.
+	if before := r.Hops[r.Origin-1]; r.Hops[r.Origin].Leg != nil || len(r.OriginLeg.Response.Via) > 0 {
+		if r.Origin > 1 || (before.Node != nil && before.Node.Main().IsRelay()) {
+			closer = before.Ref
+		}
 	}
 	c.report(Finding{
 		Node: closer, Cause: key(rejecter), Legs: []*leg.Leg{r.OriginLeg}, Explains: r == c.Route,
@@ -133,7 +141,7 @@ func hopExhaustion(c *Case) {
 		r = c.Through(c.Legs[at])
 	}
 	rejecter := r.Hops[r.Origin].Ref
-	f := Finding{Node: rejecter, Legs: []*leg.Leg{r.OriginLeg}, Explains: r == c.Route, Title: fmt.Sprintf("Hop budget used up at %s", rejecter)}
+	f := Finding{Node: rejecter, Likely: r.OriginLikely, Legs: []*leg.Leg{r.OriginLeg}, Explains: r == c.Route, Title: fmt.Sprintf("Hop budget used up at %s", rejecter)}
 	f.Message = fmt.Sprintf("%s rejected the request%s with %s. ", rejecter, c.destination(), sbi.CauseHops)
 	budget := "budget"
 	if first := slices.IndexFunc(r.Branch, func(l *leg.Leg) bool { return l.Hops >= 0 }); first >= 0 && (first > 0 || r.Sender == 0) {

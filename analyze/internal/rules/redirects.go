@@ -35,7 +35,7 @@ func redirectIgnored(c *Case) {
 	if !c.Redirected || redirectMembers[before.Cause] == "" || before.NextRelay == "" {
 		return
 	}
-	if sbi.SameAuthority(c.Root.Authority, before.Location) && !sbi.SameAuthority(before.Location, before.NextRelay) {
+	if sbi.SameAuthority(c.Root.Authority, before.Location) && !sbi.SameAuthority(before.Location, before.NextRelay) && !c.Root.Dst().Is(before.NextRelay) {
 		c.report(Finding{
 			Node: c.client(), Likely: !c.Root.Request.Whole, Legs: []*leg.Leg{c.Root}, Title: fmt.Sprintf("%s follows Location after %s", c.client(), before.Cause),
 			Message: fmt.Sprintf("%s was sent to %s by %s, and went to %s from Location instead.", c.client(), quote(before.NextRelay), redirectMembers[before.Cause], quote(before.Location)),
