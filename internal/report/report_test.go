@@ -105,3 +105,15 @@ func TestARejectionInAKnownRingIsNoFurtherLoop(t *testing.T) {
 		}
 	}
 }
+
+func TestALikelyLoopIsNotToldAsAFact(t *testing.T) {
+	trace := hostileTrace()
+	trace.Findings[0].Confidence = "likely"
+	incident := analyze.NewIncident(trace, &trace.Findings[0])
+	incident.Examples = []string{trace.ID}
+	var out bytes.Buffer
+	err := Text(&out, analyze.Report{Summary: analyze.Summary{Traces: 1}, Incidents: []analyze.Incident{incident}}, analyze.Quality{}, Style{})
+	if text := out.String(); err != nil || !strings.HasPrefix(text, "1 likely routing loop") || strings.Contains(text, "At fault") || !strings.Contains(text, "Suspect") {
+		t.Errorf("got %v:\n%s", err, text)
+	}
+}

@@ -112,7 +112,11 @@ func (p *page) block(in *analyze.Incident) {
 	} else {
 		p.field("Route", Route(in.Route, arrow))
 	}
-	if in.Severity != analyze.SeverityFailure {
+	switch {
+	case in.Severity == analyze.SeverityFailure:
+	case in.Confidence == "likely":
+		p.field("Suspect", withAddress(in.Node))
+	default:
 		p.field("At fault", withAddress(in.Node))
 	}
 	p.field("What", in.Message)

@@ -3,6 +3,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/words"
@@ -16,7 +17,11 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 	}
 	of := func(n int64) string { return words.Number(n) + " of " + words.Count(requests, "request") }
 	if count, n := tally(incidents, "loop"); count > 0 {
-		return fmt.Sprintf("%s: %s went in circles.", words.Count(count-repeated(incidents), "routing loop"), of(n)), analyze.SeverityError
+		noun, verb := "routing loop", "went"
+		if !slices.ContainsFunc(incidents, func(in analyze.Incident) bool { return in.Kind == "loop" && in.Confidence != "likely" }) {
+			noun, verb = "likely routing loop", "seemed to go"
+		}
+		return fmt.Sprintf("%s: %s %s in circles.", words.Count(count-repeated(incidents), noun), of(n), verb), analyze.SeverityError
 	}
 	if count, n := tally(incidents, "redirect_loop"); count > 0 {
 		return fmt.Sprintf("%s: %s came back to a node that had sent them away.", words.Count(count, "redirect loop"), words.Count(n, "request")), analyze.SeverityError
