@@ -51,6 +51,8 @@ type Reader interface {
 	Retention(ctx context.Context) (time.Duration, error)
 	// Sources lists the sources, the newest first.
 	Sources(ctx context.Context) ([]Source, error)
+	// Kept counts by source the traces that have not expired, with those that sampling left out.
+	Kept(ctx context.Context) (map[string]int64, error)
 	// Traces returns a page of traces, the newest first. Their legs have no headers or bodies.
 	Traces(ctx context.Context, query Query) (Page, error)
 	// Trace returns one whole trace. Its Related also holds the traces that
@@ -76,6 +78,7 @@ type Source struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`
 	// Kind is "file", "stream" or "tap". State is "running", "done" or "failed".
+	// The store gives a running source that has had no update for a minute as "stalled".
 	Kind  string `json:"kind"`
 	State string `json:"state"`
 	Error string `json:"error,omitempty"`

@@ -10,6 +10,7 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/ingest"
 	"sbiscope/internal/report"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -102,7 +103,7 @@ func (s *Server) getTimeline(r request) func(context.Context) (any, error) {
 
 func (s *Server) listSources(request) func(context.Context) (any, error) {
 	return func(ctx context.Context) (any, error) {
-		sources, err := s.store.Sources(ctx)
+		sources, err := ingest.Sources(ctx, s.store)
 		return gin.H{"sources": orEmpty(sources)}, err
 	}
 }
@@ -137,16 +138,18 @@ func within(scope store.Scope) string {
 	return " in the chosen time range and source"
 }
 
-func (s *Server) source(ctx context.Context, id string) (store.Source, error) {
-	all, err := s.store.Sources(ctx)
+func (s *Server) source(ctx context.Context, id string) (ingest.Listed, error) {
+	all, err := ingest.Sources(ctx, s.store)
 	if err != nil {
-		return store.Source{}, err
+		return ingest.Listed{}, err
 	}
-	if at := slices.IndexFunc(all, func(source store.Source) bool { return source.ID == id }); at >= 0 {
+	if at := slices.IndexFunc(all, func(source ingest.Listed) bool { return source.ID == id }); at >= 0 {
 		return all[at], nil
 	}
-	return store.Source{}, notFound("there is no source %q", words.Clip(id, 40))
+	return ingest.Listed{}, noSource(id)
 }
+
+func noSource(id string) *problem { return notFound("there is no source %q", words.Clip(id, 40)) }
 
 func (s *Server) health(c *gin.Context) error {
 	_, err := query(s, c, func(ctx context.Context) (any, error) { return nil, s.store.Ping(ctx) })

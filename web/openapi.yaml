@@ -140,7 +140,7 @@ paths:
         default: *problem
     post:
       operationId: upload
-      summary: Upload captures as one source. They are read after the answer; poll its Location.
+      summary: Upload captures as one source. They are read after the answer; poll its Location. A stored copy that was read with more TLS secrets is kept, with a 409.
       parameters: [{name: name, in: query, description: The source's name. The default is the first file's., schema: {type: string}}]
       requestBody:
         required: true
@@ -429,11 +429,15 @@ components:
         id: *string
         name: *string
         kind: {type: string, enum: [file, stream, tap]}
-        state: {type: string, enum: [running, done, failed]}
+        state:
+          type: string
+          enum: [running, stalled, done, failed, expired]
+          description: A running source is stalled after a minute without an update. One that has ended is expired when none of its traces is left.
         error: *string
         progress: {type: number, minimum: 0, maximum: 1}
         added: *time
         updated: *time
         traces: *integer
+        expired: {type: integer, format: int64, description: Those of its traces that a retention has removed.}
         exchanges: *integer
         quality: {type: object, additionalProperties: true, description: "How much could be read, as in the report of sbiscope analyze."}

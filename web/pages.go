@@ -15,6 +15,7 @@ import (
 	"github.com/gin-gonic/gin"
 	"github.com/zeebo/xxh3"
 
+	"sbiscope/internal/ingest"
 	"sbiscope/internal/view"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -147,8 +148,12 @@ func (s *Server) nodes(ctx context.Context, frame view.Frame) (view.Nodes, error
 }
 
 func (s *Server) sourcesPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
-	retention, err := s.store.Retention(ctx)
-	return view.Sources{Links: frame.Links, Sources: frame.Sources, MaxUpload: s.config.MaxUpload, Retention: retention}, err
+	page := view.Sources{Links: frame.Links, MaxUpload: s.config.MaxUpload}
+	err := together(
+		func() (err error) { page.Sources, err = ingest.Sources(ctx, s.store); return err },
+		func() (err error) { page.Retention, err = s.store.Retention(ctx); return err },
+	)
+	return page, err
 }
 
 // staticTypes are spelt out, since the system's table may be wrong and a browser runs no module of a wrong type.

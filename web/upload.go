@@ -16,7 +16,6 @@ import (
 	"sbiscope/capture"
 	"sbiscope/internal/ingest"
 	"sbiscope/internal/pipeline"
-	"sbiscope/internal/view"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -125,9 +124,12 @@ func (s *Server) upload(c *gin.Context) error {
 	case source := <-listing.listed:
 		source.Added, source.Updated = time.Now().UTC(), time.Now().UTC()
 		c.Header("Location", "/api/v1/sources/"+source.ID)
-		c.JSON(http.StatusAccepted, source)
+		c.JSON(http.StatusAccepted, ingest.Listed{Source: source})
 		return nil
 	case err := <-failed:
+		if errors.Is(err, ingest.ErrKept) {
+			return &problem{Status: http.StatusConflict, Detail: d.explain(err.Error())}
+		}
 		return err
 	}
 }
@@ -202,15 +204,13 @@ func (s *Server) deleteSource(c *gin.Context) error {
 	}
 	_, release := s.uploads.claim(c.Param("id"))
 	defer release()
-	source, err := query(s, c, func(ctx context.Context) (store.Source, error) { return s.source(ctx, c.Param("id")) })
-	if err != nil {
-		return err
-	}
-	if view.Active(source) {
-		return &problem{Status: http.StatusConflict, Detail: source.Name + " is still being written; stop its tap or its ingest first"}
-	}
 	// Days of traces take longer to delete than a query may, and half a deletion helps nobody.
-	if err := s.store.DeleteSource(s.uploads.ctx, source.ID); err != nil && !errors.Is(err, store.ErrNotFound) {
+	switch err := ingest.DeleteSource(s.uploads.ctx, s.store, c.Param("id")); {
+	case errors.Is(err, store.ErrNotFound):
+		return noSource(c.Param("id"))
+	case errors.Is(err, ingest.ErrRunning):
+		return &problem{Status: http.StatusConflict, Detail: err.Error()}
+	case err != nil:
 		return err
 	}
 	c.Status(http.StatusNoContent)

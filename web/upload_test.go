@@ -125,3 +125,11 @@ func TestALiveSourceIsNotDeleted(t *testing.T) {
 	check(t, s.store.PutSource(t.Context(), store.Source{ID: "tap", Name: "eth1", Kind: "tap", State: "running"}))
 	as[problem](t, s.do(http.MethodDelete, "/api/v1/sources/tap", nil), http.StatusConflict)
 }
+
+func TestAnUploadWithoutKeysKeepsTheDecryptedCopy(t *testing.T) {
+	s, capture := serve(t, sqliteWith(t), Config{}), file{"tls.pcap", readFile(t, example("via-loop-tls13.pcap"))}
+	s.finished(s.post(capture, file{"keys", readFile(t, example("via-loop-tls13.keylog"))}))
+	if p := as[problem](t, s.post(capture), http.StatusConflict); !strings.Contains(p.Detail, "add its key log") || len(s.traces(store.Query{})) != 9 {
+		t.Errorf("got %q, and %d traces are left", p.Detail, len(s.traces(store.Query{})))
+	}
+}

@@ -51,11 +51,14 @@ func (c *ingestCommand) run(cmd *cobra.Command, paths []string) (err error) {
 	if job.Options, err = c.common.options(cmd); err != nil {
 		return err
 	}
+	if job.Retention, err = c.store.newRetention(cmd); err != nil {
+		return err
+	}
 	// This also finds a mistyped file before the store is created or changed.
 	if job.ID, err = ingest.SourceID(paths); err != nil {
 		return err
 	}
-	st, err := c.store.open(cmd.Context(), cmd, defaultStore)
+	st, err := c.store.open(cmd.Context(), defaultStore)
 	if err != nil {
 		return err
 	}

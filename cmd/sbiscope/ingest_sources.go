@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"text/tabwriter"
 	"time"
 
@@ -28,7 +27,7 @@ func newSourcesCommand() *cobra.Command {
 		Short: "List the captures and taps in a store",
 		Args:  cobra.NoArgs,
 		RunE: flags.withExisting(func(cmd *cobra.Command, st store.Store, _ []string) error {
-			sources, err := st.Sources(cmd.Context())
+			sources, err := ingest.Sources(cmd.Context(), st)
 			if err != nil {
 				return err
 			}
@@ -53,15 +52,13 @@ func newSourcesCommand() *cobra.Command {
 	return cmd
 }
 
-// withExisting runs a command on the store, and does not create a file for a mistyped path.
+// withExisting runs a command on the store, and does not create one for a mistyped name.
 func (f *storeFlags) withExisting(run func(*cobra.Command, store.Store, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		if dsn := f.dsn(defaultStore); ingest.IsPath(dsn) {
-			if _, err := os.Stat(dsn); errors.Is(err, os.ErrNotExist) {
-				return fmt.Errorf("there is no store %s; name one with --store or $%s", dsn, storeVariable)
-			}
+		st, err := ingest.OpenStore(cmd.Context(), f.dsn(defaultStore), ingest.StoreOptions{MustExist: true})
+		if errors.Is(err, store.ErrNotFound) {
+			return fmt.Errorf("%w; name one with --store or $%s", err, storeVariable)
 		}
-		st, err := f.open(cmd.Context(), cmd, defaultStore)
 		if err != nil {
 			return err
 		}
@@ -72,7 +69,7 @@ func (f *storeFlags) withExisting(run func(*cobra.Command, store.Store, []string
 func deleteSources(cmd *cobra.Command, st store.Store, ids []string) error {
 	var errs []error
 	for _, id := range ids {
-		err := st.DeleteSource(cmd.Context(), id)
+		err := ingest.DeleteSource(cmd.Context(), st, id)
 		if errs = append(errs, err); err == nil {
 			fmt.Fprintf(cmd.OutOrStdout(), "Deleted source %s.\n", words.Printable(id))
 		}
@@ -80,10 +77,7 @@ func deleteSources(cmd *cobra.Command, st store.Store, ids []string) error {
 	return errors.Join(errs...)
 }
 
-// silentAfter is far longer than a running source goes without an update.
-const silentAfter = time.Minute
-
-func printSources(w io.Writer, sources []store.Source, retention time.Duration) error {
+func printSources(w io.Writer, sources []ingest.Listed, retention time.Duration) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	if len(sources) == 0 {
 		fmt.Fprintln(table, "The store holds no source.")
@@ -91,14 +85,15 @@ func printSources(w io.Writer, sources []store.Source, retention time.Duration) 
 		fmt.Fprintln(table, "ID\tKIND\tSTATE\tTRACES\tEXCHANGES\tUPDATED\tNAME")
 	}
 	for _, s := range sources {
-		if s.State == "running" && time.Since(s.Updated) > silentAfter {
-			s.State = "cut off"
+		traces, exchanges := words.Number(s.Traces), words.Number(s.Exchanges)
+		if s.Expired > 0 {
+			traces, exchanges = words.Number(s.Kept())+" of "+traces, "-"
 		}
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", words.Printable(s.ID), words.Printable(s.Kind), words.Printable(s.State),
-			words.Number(s.Traces), words.Number(s.Exchanges), s.Updated.Format(time.RFC3339), words.Printable(s.Name))
+			traces, exchanges, s.Updated.Format(time.RFC3339), words.Printable(s.Name))
 	}
 	if retention > 0 {
-		fmt.Fprintf(table, "Traces are kept for %s after their start. The counts include those that have expired.\n", ingest.FormatRetention(retention))
+		fmt.Fprintf(table, "Traces are kept for %s after their start.\n", ingest.FormatRetention(retention))
 	}
 	return table.Flush()
 }

@@ -38,6 +38,7 @@ type serveCommand struct {
 	live      tapFlags
 	maxUpload string
 	config    web.Config
+	retention ingest.Retention
 }
 
 func newServeCommand() *cobra.Command {
@@ -81,6 +82,9 @@ func (c *serveCommand) settings(cmd *cobra.Command) (options pipeline.Options, e
 	if c.config.Logger, err = newLog(cmd.ErrOrStderr(), c.live.logFormat); err != nil {
 		return options, err
 	}
+	if c.retention, err = c.store.newRetention(cmd); err != nil {
+		return options, err
+	}
 	options, err = c.common.options(cmd)
 	c.config.KeyLog, c.config.Nodes, c.config.MaskKey = options.KeyLog, options.Nodes, options.MaskKey
 	return options, err
@@ -109,17 +113,31 @@ func (c *serveCommand) run(cmd *cobra.Command, paths []string) (err error) {
 		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
 		defer stop()
 	}
-	st, closeStore, err := c.openStore(ctx, cmd)
+	st, closeStore, err := c.openStore(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, closeStore()) }()
+	return c.serve(ctx, cmd, st, ingest.Job{Paths: paths, Stdin: cmd.InOrStdin(), Options: options}, func(ctx context.Context) error {
+		fmt.Fprintf(cmd.OutOrStdout(), "Serving on %s\n", url)
+		return serveUntil(ctx, listener, web.New(st, door.guard(c.config)), c.config.Logger)
+	})
+}
 
+// serve fills the store from the job's files and the interfaces, and runs the server once those have proved to work.
+func (c *serveCommand) serve(ctx context.Context, cmd *cobra.Command, st store.Store, job ingest.Job, server func(context.Context) error) error {
+	shorter, err := c.retention.Prepare(ctx, st)
+	if err != nil {
+		return err
+	}
+	stream := ingest.IsStream(job.Paths)
+	if stream || (len(job.Paths) > 0 && !c.live.wanted()) {
+		job.Retention, shorter = shorter, ingest.Retention{} // the job is the last thing that may fail
+	}
 	metrics := prometheus.NewRegistry()
 	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	c.config.Metrics = metrics
-	job := ingest.Job{Paths: paths, Stdin: cmd.InOrStdin(), Options: options}
-	if len(paths) > 0 && !ingest.IsStream(paths) {
+	if len(job.Paths) > 0 && !stream {
 		if err := load(ctx, cmd, st, job); err != nil {
 			return err
 		}
@@ -130,7 +148,7 @@ func (c *serveCommand) run(cmd *cobra.Command, paths []string) (err error) {
 	if c.live.wanted() {
 		started := make(chan struct{})
 		group.Go(func() error {
-			config, err := c.live.config(cmd, c.store.dsn(""), options)
+			config, err := c.live.config(cmd, c.store.dsn(""), job.Options)
 			if err != nil {
 				return err
 			}
@@ -142,25 +160,29 @@ func (c *serveCommand) run(cmd *cobra.Command, paths []string) (err error) {
 		case <-ctx.Done():
 		}
 	}
-	if ingest.IsStream(paths) {
+	if stream {
 		group.Go(func() error { return load(ctx, cmd, st, job) })
 	}
 	if ctx.Err() == nil {
-		fmt.Fprintf(cmd.OutOrStdout(), "Serving on %s\n", url)
-		group.Go(func() error { return serveUntil(ctx, listener, web.New(st, door.guard(c.config)), c.config.Logger) })
+		group.Go(func() error {
+			if err := shorter.Commit(ctx, st); err != nil {
+				return err
+			}
+			return server(ctx)
+		})
 	}
 	return group.Wait()
 }
 
 // openStore opens the named store, or one in a temporary folder that goes when it is closed.
-func (c *serveCommand) openStore(ctx context.Context, cmd *cobra.Command) (st store.Store, closeStore func() error, err error) {
+func (c *serveCommand) openStore(ctx context.Context) (st store.Store, closeStore func() error, err error) {
 	folder := ""
 	if c.store.dsn("") == "" {
 		if folder, err = os.MkdirTemp("", "sbiscope-store-"); err != nil {
 			return nil, nil, fmt.Errorf("temporary store: %w", err)
 		}
 	}
-	if st, err = c.store.open(ctx, cmd, filepath.Join(folder, defaultStore)); err != nil {
+	if st, err = c.store.open(ctx, filepath.Join(folder, defaultStore)); err != nil {
 		return nil, nil, errors.Join(err, os.RemoveAll(folder))
 	}
 	return st, func() error { return errors.Join(st.Close(), os.RemoveAll(folder)) }, nil

@@ -60,8 +60,11 @@ func (c *tapCommand) run(cmd *cobra.Command, _ []string) (err error) {
 	if err != nil {
 		return err
 	}
-	dsn := c.store.dsn(defaultStore)
-	config, err := c.live.config(cmd, dsn, options)
+	retention, err := c.store.newRetention(cmd)
+	if err != nil {
+		return err
+	}
+	config, err := c.live.config(cmd, c.store.dsn(defaultStore), options)
 	if err != nil {
 		return err
 	}
@@ -76,20 +79,31 @@ func (c *tapCommand) run(cmd *cobra.Command, _ []string) (err error) {
 		defer serveMetrics(listener, registry, config.Log)()
 	}
 
-	storeOptions := c.store.options(cmd)
-	storeOptions.Warn = func(warning string) { config.Log.Warn(warning) }
+	retention.Warn = func(warning string) { config.Log.Warn(warning) }
 	var st store.Store
-	err = tap.RunOpening(cmd.Context(), func(ctx context.Context) (store.Store, error) {
-		opened, err := ingest.OpenStore(ctx, dsn, storeOptions)
-		if err == nil {
-			st = opened
-		}
-		return opened, err
+	err = tap.RunOpening(cmd.Context(), func(ctx context.Context) (_ store.Store, err error) {
+		st, err = c.openStore(ctx, retention)
+		return st, err
 	}, config)
 	if st != nil {
 		err = errors.Join(err, st.Close())
 	}
 	return err
+}
+
+// openStore is called when the tap has its interfaces and its spool, so the retention need not wait.
+func (c *tapCommand) openStore(ctx context.Context, retention ingest.Retention) (store.Store, error) {
+	st, err := c.store.open(ctx, defaultStore)
+	if err != nil {
+		return nil, err
+	}
+	if retention, err = retention.Prepare(ctx, st); err == nil {
+		err = retention.Commit(ctx, st)
+	}
+	if err != nil {
+		return nil, errors.Join(err, st.Close())
+	}
+	return st, nil
 }
 
 // serveMetrics serves the registry, with the metrics of the process, until stop.

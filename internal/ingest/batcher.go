@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
 	"time"
@@ -36,7 +37,8 @@ type batcher struct {
 
 	retention time.Duration
 	oldest    time.Time // the earliest start that is stored
-	expired   int64
+	// Of the traces so far, expired were too old and taken were not.
+	expired, taken int64
 }
 
 func newBatcher(w *writer, job Job, retention time.Duration) *batcher {
@@ -53,6 +55,7 @@ func (b *batcher) trace(t *analyze.Trace) error {
 		b.expired++
 		return nil
 	}
+	b.taken++
 	b.traces = append(b.traces, t)
 	if b.weight += codec.Weight(t); len(b.traces) < batchTraces && b.weight < batchBytes {
 		return nil
@@ -88,7 +91,15 @@ func (b *batcher) flush() error {
 	return b.writer.send(batch, b.quality)
 }
 
+// allExpired gives an error where the retention left out every trace.
+func (b *batcher) allExpired() error {
+	if b.expired == 0 || b.taken > 0 {
+		return nil
+	}
+	return errors.New(b.expiredText())
+}
+
 func (b *batcher) expiredText() string {
-	return fmt.Sprintf("the store's retention of %s leaves out %s from before %s; use another store, or lift the limit with --retention forever",
+	return fmt.Sprintf("the retention of %s leaves out %s from before %s; use another store, or lift the limit with --retention forever",
 		FormatRetention(b.retention), words.Count(b.expired, "trace"), b.oldest.UTC().Format(time.RFC3339))
 }

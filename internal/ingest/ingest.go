@@ -27,6 +27,9 @@ type Job struct {
 	Paths   []string
 	Stdin   io.Reader
 	Options pipeline.Options
+	// Retention holds for this job's traces. Where it is shorter than the store's, the store
+	// gets it once the job has succeeded, or a stream has stored a trace.
+	Retention Retention
 	// Patience is how long a failed write is tried again. The default is DefaultPatience.
 	Patience time.Duration
 	// OnProgress is called about four times a second, on the goroutine that called Files.
@@ -46,6 +49,7 @@ type Result struct {
 
 // Files stores captures as one source, in place of any earlier one with the same
 // content. When ctx ends, it stores what was read so far; for a stream that is no error.
+// The earlier copy is kept where the job fails before its first batch, or decrypts less: see ErrKept.
 // The Source in the store tells the progress, and at the end any error.
 func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	if err := job.Options.Check(); err != nil {
@@ -68,7 +72,7 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	}
 
 	w := newWriter(st, source, retrier{ctx, cmp.Or(job.Patience, DefaultPatience), job.OnRetry})
-	replaced, retention, err := w.begin()
+	earlier, retention, err := w.begin(job)
 	if err != nil {
 		return Result{}, fmt.Errorf("nothing of %s was stored: %w", source.Name, err)
 	}
@@ -77,7 +81,13 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	if ctx.Err() != nil && source.Kind == "stream" {
 		readErr = nil
 	}
-	result := Result{Result: read, Replaced: replaced}
+	if earlier.Traces > 0 && b.seq == 0 {
+		if err := cmp.Or(readErr, b.allExpired()); err != nil {
+			_, _ = w.wait() // it has written nothing
+			return Result{Result: read}, fmt.Errorf("nothing of %s was stored: %w: %w", source.Name, ErrKept, err)
+		}
+	}
+	result := Result{Result: read, Replaced: earlier.ID != ""}
 	result.Source, err = b.finish(read, readErr)
 	return result, err
 }
@@ -122,8 +132,8 @@ func (b *batcher) finish(read pipeline.Result, readErr error) (store.Source, err
 		err = fmt.Errorf("interrupted: %w\n%s", context.Canceled, whatWasStored(source))
 	case readErr != nil:
 		err = fmt.Errorf("%w\n%s", readErr, whatWasStored(source))
-	case b.expired > 0 && source.Traces == 0:
-		err = fmt.Errorf("nothing of %s was stored: %s", source.Name, b.expiredText())
+	case b.allExpired() != nil:
+		err = fmt.Errorf("nothing of %s was stored: %w", source.Name, b.allExpired())
 	default:
 		source.Progress = 1
 	}

@@ -197,31 +197,6 @@ func TestAStreamIsStoredWhileItRuns(t *testing.T) {
 	wantText(t, strings.Join(result.Source.Quality.Warnings, "\n"), "(standard input) holds some of the same traces")
 }
 
-func TestRetentionSaysWhatItLeavesOut(t *testing.T) {
-	dsn, job := filepath.Join(t.TempDir(), "test.db"), ingest.Job{Paths: []string{writeCapture(t, 5)}}
-	files(t, open(t, dsn, ingest.StoreOptions{}), job)
-
-	var warning string
-	st := open(t, dsn, ingest.StoreOptions{Retention: time.Hour, Warn: func(text string) { warning = text }})
-	wantText(t, warning, "retention of 1h removes 5 older traces")
-	_, err := ingest.Files(t.Context(), open(t, dsn, ingest.StoreOptions{}), job)
-	wantText(t, err, "nothing of made-up.pcap was stored", "retention of 1h leaves out 5 traces", "--retention forever")
-	wantText(t, sources(t, st)[0].Error, "retention")
-
-	// A retention that ends between two captures keeps the later one.
-	later := files(t, fresh(t), ingest.Job{Paths: []string{examples + "via-loop.pcap"}}).Summary
-	st = open(t, dsn, ingest.StoreOptions{Retention: time.Since(epoch.Add(time.Hour))})
-	result := files(t, st, ingest.Job{Paths: append(job.Paths, examples+"via-loop.pcap")})
-	wantText(t, strings.Join(result.Source.Quality.Warnings, "\n"), "leaves out 5 traces")
-	if result.Source.Traces != later.Traces {
-		t.Errorf("stored %d traces, want %d", result.Source.Traces, later.Traces)
-	}
-
-	if got := files(t, open(t, dsn, ingest.StoreOptions{Retention: ingest.Forever}), job).Source.Traces; got != 5 {
-		t.Errorf("without a limit, stored %d traces", got)
-	}
-}
-
 func TestRetentionText(t *testing.T) {
 	for _, text := range []string{"7d", "36h", "1h30m", "1m30s", "forever"} {
 		if retention, err := ingest.ParseRetention(text); err != nil || ingest.FormatRetention(retention) != text {

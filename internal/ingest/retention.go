@@ -1,16 +1,85 @@
 package ingest
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
+
+	"sbiscope/internal/words"
+	"sbiscope/store"
 )
 
 const (
 	day              = 24 * time.Hour
 	longestRetention = 10 * 366 * day
 )
+
+// Forever is the retention that lifts an earlier limit.
+const Forever time.Duration = -1
+
+// Retention is a change of a store's retention. The zero value changes nothing.
+type Retention struct {
+	// Keep is the new retention, or Forever.
+	Keep time.Duration
+	// DeleteOlder allows a retention that removes stored traces.
+	DeleteOlder bool
+	// Warn, if set, is told what was removed.
+	Warn func(string)
+}
+
+// Prepare refuses a change that would remove traces without leave, and makes one that
+// only keeps them longer. What is left, a shorter retention, it returns for Commit.
+func (r Retention) Prepare(ctx context.Context, st store.Store) (left Retention, err error) {
+	if r.Keep == 0 {
+		return Retention{}, nil
+	}
+	current, err := st.Retention(ctx)
+	switch wanted := max(r.Keep, 0); {
+	case err != nil || wanted == current:
+		return Retention{}, err
+	case wanted == 0 || (current > 0 && wanted > current):
+		return Retention{}, st.SetRetention(ctx, wanted)
+	case r.DeleteOlder:
+		return r, nil
+	}
+	older, err := r.countOlder(ctx, st)
+	if err == nil && older > 0 {
+		err = fmt.Errorf("a retention of %s would delete the store's %s from before %s; add --delete-older to do that, or use another store",
+			FormatRetention(r.Keep), words.Count(older, "trace"), oldestKept(r.Keep).UTC().Format(time.RFC3339))
+	}
+	return r, err
+}
+
+// Commit makes the change that Prepare left. It can't be undone, so it comes when a command has proved to work.
+func (r Retention) Commit(ctx context.Context, st store.Store) error {
+	if r.Keep == 0 {
+		return nil
+	}
+	older, err := r.countOlder(ctx, st)
+	if err == nil {
+		err = st.SetRetention(ctx, r.Keep)
+	}
+	if err == nil && older > 0 && r.Warn != nil {
+		r.Warn(fmt.Sprintf("the new retention of %s deleted %s from the store", FormatRetention(r.Keep), words.Count(older, "older trace")))
+	}
+	return err
+}
+
+func (r Retention) countOlder(ctx context.Context, st store.Store) (older int64, err error) {
+	timeline, err := st.Timeline(ctx, store.Scope{To: oldestKept(r.Keep)}, 1)
+	for _, point := range timeline.Points {
+		older += point.Requests
+	}
+	return older, err
+}
+
+// oldestKept is the earliest start that a store shows now.
+func oldestKept(retention time.Duration) time.Time {
+	return time.Now().Add(-retention).Truncate(time.Minute)
+}
 
 // ParseRetention reads "7d", "36h" or "forever".
 func ParseRetention(text string) (time.Duration, error) {

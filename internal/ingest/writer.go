@@ -1,8 +1,8 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -22,6 +22,8 @@ type writer struct {
 
 	// These belong to run until done is closed.
 	source   store.Source
+	cleared  bool      // of any earlier copy
+	shorter  Retention // waits until the job has proved to work
 	reported time.Time
 	warnings []string
 	err      error
@@ -37,28 +39,32 @@ func newWriter(st store.Store, source store.Source, r retrier) *writer {
 	return &writer{store: st, retrier: r, source: source, work: make(chan work), done: make(chan struct{})}
 }
 
-// begin clears what an earlier run left of the source, which other options or
-// another release may have cut into other traces, and lists the source as running.
-func (w *writer) begin() (replaced bool, retention time.Duration, err error) {
+// begin finds the earlier copy of the source, if any, and the retention that the job's traces fall under.
+// A copy with traces stays until there is a batch to take its place.
+func (w *writer) begin(job Job) (earlier store.Source, retention time.Duration, err error) {
 	err = w.retry(writeTime, func(ctx context.Context) (err error) {
-		retention, err = w.store.Retention(ctx)
-		return err
-	})
-	if err != nil {
-		return false, 0, err
-	}
-	err = w.retry(deleteTime, func(ctx context.Context) error {
-		err := w.store.DeleteSource(ctx, w.source.ID)
-		if errors.Is(err, store.ErrNotFound) {
-			return nil
+		if retention, err = w.store.Retention(ctx); err == nil {
+			earlier, err = findSource(ctx, w.store, w.source.ID)
 		}
-		replaced = err == nil
 		return err
 	})
-	if err != nil {
-		return false, 0, err
+	if err == nil {
+		err = checkKeys(w.ctx, job, earlier)
 	}
-	return replaced, retention, w.put(w.source)
+	if err == nil {
+		w.shorter, err = job.Retention.Prepare(w.ctx, w.store)
+	}
+	if err == nil && earlier.Traces == 0 {
+		err = w.clear()
+	}
+	return earlier, max(cmp.Or(job.Retention.Keep, retention), 0), err
+}
+
+// shorten commits the job's retention, once.
+func (w *writer) shorten() error {
+	shorter := w.shorter
+	w.shorter = Retention{}
+	return w.retry(deleteTime, func(ctx context.Context) error { return shorter.Commit(ctx, w.store) })
 }
 
 func (w *writer) put(source store.Source) error {
@@ -97,7 +103,7 @@ func (w *writer) run() {
 		if read := next.quality.Capture; read.BytesTotal > 0 {
 			w.source.Progress = min(float64(read.BytesRead)/float64(read.BytesTotal), 1)
 		}
-		if time.Since(w.reported) >= reportEvery {
+		if w.cleared && time.Since(w.reported) >= reportEvery {
 			if w.err = w.put(w.source); w.err != nil {
 				return
 			}
@@ -106,6 +112,11 @@ func (w *writer) run() {
 }
 
 func (w *writer) write(batch *store.Batch) error {
+	if batch != nil && !w.cleared {
+		if err := w.clear(); err != nil {
+			return err
+		}
+	}
 	if batch == nil || len(batch.Traces)+len(batch.Nodes) == 0 {
 		return nil
 	}
@@ -119,6 +130,9 @@ func (w *writer) write(batch *store.Batch) error {
 	w.source.Traces += int64(len(batch.Traces))
 	for _, t := range batch.Traces {
 		w.source.Exchanges += exchanges(t)
+	}
+	if w.source.Kind == "stream" && w.source.Traces > 0 { // its end may never come
+		return w.shorten()
 	}
 	return nil
 }
@@ -158,6 +172,9 @@ func (w *writer) end(source store.Source) error {
 	if w.err == nil {
 		if err := w.put(source); err != nil {
 			return fmt.Errorf("%w\n%s", err, whatWasStored(source))
+		}
+		if source.State == "done" {
+			return w.shorten()
 		}
 		return nil
 	}

@@ -91,7 +91,7 @@ func (f framed) fixed() bool { return strings.HasPrefix(f.Here.Path, "/traces/")
 // Refresh gives the seconds after which the page fetches itself again, or 0.
 func (f framed) Refresh() int {
 	live := slices.ContainsFunc(f.Sources, func(s store.Source) bool {
-		return Active(s) && (f.Tab == "sources" || f.Scope.Source == "" || f.Scope.Source == s.ID)
+		return running(s) && (f.Tab == "sources" || f.Scope.Source == "" || f.Scope.Source == s.ID)
 	})
 	switch {
 	case !live || f.fixed() || f.Param("cursor") != "":

@@ -74,14 +74,19 @@ func (o Overview) LoopKind() string {
 
 // Unfinished gives a file in scope that is not read to its end, or nil.
 func (o Overview) Unfinished() *store.Source {
-	if at := slices.IndexFunc(o.Sources, func(s store.Source) bool { return s.Kind == "file" && s.State == "running" }); at >= 0 {
+	if at := slices.IndexFunc(o.Sources, func(s store.Source) bool { return s.Kind == "file" && (running(s) || s.State == "stalled") }); at >= 0 {
 		return &o.Sources[at]
 	}
 	return nil
 }
 
 // Reading reports whether a source in scope is still being read.
-func (o Overview) Reading() bool { return slices.ContainsFunc(o.Sources, Active) }
+func (o Overview) Reading() bool { return slices.ContainsFunc(o.Sources, running) }
+
+// Expired reports whether a source in scope has stored traces. It explains a page that finds none at any time.
+func (o Overview) Expired() bool {
+	return slices.ContainsFunc(o.Sources, func(s store.Source) bool { return s.Traces > 0 })
+}
 
 // Card is an incident with the addresses around it.
 type Card struct {

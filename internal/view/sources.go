@@ -7,20 +7,18 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/ingest"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
-// silence is how long a running source may go without an update before its writer counts as gone.
-const silence = time.Minute
-
-// Active reports whether something is still writing the source.
-func Active(s store.Source) bool { return s.State == "running" && time.Since(s.Updated) < silence }
+// running reports whether something is still writing the source.
+func running(s store.Source) bool { return s.State == "running" }
 
 // Sources is the page that adds, lists and deletes sources.
 type Sources struct {
 	Links
-	Sources   []store.Source
+	Sources   []ingest.Listed
 	MaxUpload int64
 	Retention time.Duration
 }
@@ -28,12 +26,10 @@ type Sources struct {
 func (Sources) head() (string, string, string) { return "sources", "sources", "Sources" }
 
 // State gives a source's state as the page words it.
-func (Sources) State(s store.Source) string {
+func (Sources) State(s ingest.Listed) string {
 	switch {
 	case s.State != "running":
 		return s.State
-	case !Active(s):
-		return "stalled"
 	case s.Kind == "file":
 		return "reading"
 	default:

@@ -9,6 +9,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/ingest"
 	"sbiscope/store"
 )
 
@@ -86,11 +87,15 @@ func TestNodesShowDefencesNoticesAndLoad(t *testing.T) {
 }
 
 func TestOnlyASourceThatIsBeingWrittenIsLive(t *testing.T) {
-	tap := store.Source{ID: "t", Kind: "tap", State: "running", Updated: time.Now()}
-	frame := Frame{Links: at("/sources"), Sources: []store.Source{tap}}
-	holds(t, frame, Sources{Links: frame.Links, Sources: frame.Sources, Retention: 48 * time.Hour}, `data-refresh="1"`, `data-state="live"`, "2 days")
-	frame.Sources[0].Updated = time.Now().Add(-time.Hour)
-	holds(t, frame, Sources{Links: frame.Links, Sources: frame.Sources}, `data-refresh="0"`, `data-state="stalled"`)
+	for state, texts := range map[string][]string{
+		"running": {`data-refresh="1"`, `data-state="live"`, "2 days", "3 traces<small>6 expired"},
+		"stalled": {`data-refresh="0"`, `data-state="stalled"`},
+	} {
+		tap := store.Source{ID: "t", Kind: "tap", State: state, Traces: 9}
+		frame := Frame{Links: at("/sources"), Sources: []store.Source{tap}}
+		holds(t, frame, Sources{Links: frame.Links, Sources: []ingest.Listed{{Source: tap, Expired: 6}}, Retention: 48 * time.Hour}, texts...)
+	}
+	holds(t, Frame{Links: at("/")}, Overview{Links: at("/"), Sources: []store.Source{{State: "done", Traces: 9}}}, "have expired")
 }
 
 func TestReportCountsEveryTraceAndKeepsFew(t *testing.T) {

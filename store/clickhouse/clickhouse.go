@@ -22,6 +22,8 @@ type Config struct {
 	Cluster string
 	// Password is used where the DSN has none.
 	Password string
+	// MustExist makes Open fail with store.ErrNotFound where it would create the store.
+	MustExist bool
 }
 
 // Open connects to a store. It creates the database and its tables where there
@@ -68,7 +70,7 @@ func open(ctx context.Context, dsn string, config Config, steps []string) (*data
 		err = db.named(db.pool.QueryRowContext(ctx, "SELECT currentDatabase()").Scan(&db.database))
 	}
 	if err == nil {
-		err = db.migrate(ctx, steps)
+		err = db.migrate(ctx, steps, config.MustExist)
 	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"text/template"
 
+	"sbiscope/store"
 	"sbiscope/store/internal/engine"
 )
 
@@ -62,10 +63,13 @@ func (db *database) set(ctx context.Context, host *server, name, value string) e
 		sql.Named("name", name), sql.Named("value", value))
 }
 
-func (db *database) migrate(ctx context.Context, steps []string) error {
+func (db *database) migrate(ctx context.Context, steps []string, mustExist bool) error {
 	current, err := db.readSettings(ctx, db.server, len(steps))
 	if err != nil {
 		return err
+	}
+	if mustExist && current.version == 0 {
+		return db.named(fmt.Errorf("a store in the database %s was %w", db.database, store.ErrNotFound))
 	}
 	named := db.cluster != ""
 	db.cluster = cmp.Or(db.cluster, current.cluster)

@@ -10,6 +10,9 @@ import (
 	"sbiscope/store"
 )
 
+// silence is how long a running source may go without an update before its writer counts as gone.
+const silence = time.Minute
+
 func (s *sqlStore) Sources(ctx context.Context) ([]store.Source, error) { return s.sources(ctx, "") }
 
 // sources reads the source with that ID, or all where it is empty.
@@ -28,6 +31,9 @@ func (s *sqlStore) sources(ctx context.Context, id string) ([]store.Source, erro
 	err := q.each(ctx, query+" ORDER BY added DESC, id", func() error {
 		source := row
 		source.Added, source.Updated = at(added), at(updated)
+		if source.State == "running" && time.Since(source.Updated) > silence {
+			source.State = "stalled"
+		}
 		if err := json.Unmarshal(quality, &source.Quality); err != nil {
 			return fmt.Errorf("the quality of source %s: %w", source.ID, err)
 		}
@@ -35,6 +41,24 @@ func (s *sqlStore) sources(ctx context.Context, id string) ([]store.Source, erro
 		return nil
 	}, &row.ID, &row.Name, &row.Kind, &row.State, &row.Error, &row.Progress, &added, &updated, &row.Traces, &row.Exchanges, &quality)
 	return sources, err
+}
+
+func (s *sqlStore) Kept(ctx context.Context) (map[string]int64, error) {
+	p, err := s.span(ctx, store.Scope{})
+	if err != nil {
+		return nil, err
+	}
+	var (
+		source string
+		count  int64
+		kept   = map[string]int64{}
+	)
+	q := s.sql()
+	err = q.each(ctx, "SELECT source, sum(requests) FROM "+q.Table("traffic_1s")+" WHERE "+q.within("time", p)+" GROUP BY source", func() error {
+		kept[source] = count
+		return nil
+	}, &source, &count)
+	return kept, err
 }
 
 func (s *sqlStore) PutSource(ctx context.Context, source store.Source) error {
