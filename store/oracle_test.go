@@ -54,6 +54,9 @@ func (s *subject) checkTimeline(scope store.Scope, steps int, traces []*analyze.
 	if len(got.Points) > steps || (len(traces) > 0 && len(got.Points) == 0) {
 		s.Fatalf("%v: %d points for %d steps and %d traces", scope, len(got.Points), steps, len(traces))
 	}
+	if scope.To.IsZero() && len(traces) > 0 {
+		s.equal("the timeline's last instant", got.Last, inScope(traces, scope)[0].Start)
+	}
 	step, want := time.Duration(got.StepMS)*time.Millisecond, make([]store.Point, len(got.Points))
 	for i := range want {
 		want[i].Time = got.Points[0].Time.Add(time.Duration(i) * step)

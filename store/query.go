@@ -12,6 +12,9 @@ type Scope struct {
 	Source   string
 }
 
+// Untyped stands in a Query for the type of the nodes that have none.
+const Untyped = "untyped"
+
 // Query selects traces. A trace must match every field that is not zero.
 type Query struct {
 	Scope
@@ -22,9 +25,12 @@ type Query struct {
 	Cause      string
 	Node       string // the ID, address, name or type of a node that the request passed
 	Originator string // the same, for the node that made the error
-	Service    string
-	Subscriber string
-	// Text is a trace's ID, or else a part of its subscriber, path, cause or of a node's name or address, in any letter case.
+	// LinkFrom and LinkTo name, in the same ways, the ends of a link of the Topology that the request crossed.
+	LinkFrom, LinkTo string
+	Service          string
+	Subscriber       string
+	// Text is words in any letter case, of which each must be the trace's method or status, the start of its ID, a word of the
+	// kind of a finding, or a part of its subscriber, path, target or cause, or of a node's type, name or address.
 	Text string
 	// Limit is the size of the page: 50 where it is 0, and at most 1,000.
 	Limit  int
@@ -61,6 +67,8 @@ type Link struct {
 type Timeline struct {
 	StepMS int64   `json:"step_ms"`
 	Points []Point `json:"points"`
+	// Last is the last instant that the points count, which may lie well before the end of their last step.
+	Last time.Time `json:"last,omitzero"`
 }
 
 // Point counts the traces that started in one step.

@@ -103,6 +103,23 @@ func (s *subject) checkFilters(traces []*analyze.Trace) {
 		{store.Query{Text: "loop_det"}, isLoop},
 		{store.Query{Text: "Udm1.ex"}, passes(udm)},
 		{store.Query{Text: "0.2.111"}, passes(pcf)},
+		{store.Query{Text: " SCP  scp9.example.org "}, passes(hidden)},
+		{store.Query{Text: "amf 404 user_not"}, func(t trace) bool { return t.Route[0] == amf && t.Status == 404 }},
+		{store.Query{Text: "pcf2"}, status(0)},
+		{store.Query{Text: "post /npcf-smpolicycontrol/v1/sm-policies"}, status(0)},
+		{store.Query{Text: "GET /npcf-smpolicycontrol"}, nil},
+		{store.Query{Text: `plmn-id={"mcc":"001"`}, status(0)},
+		{store.Query{Text: "%7B%22mcc"}, status(0)},
+		{store.Query{Text: "unanswered"}, status(0)},
+		{store.Query{Text: traces[5].ID[:8]}, func(t trace) bool { return t == traces[5] }},
+		{store.Query{Text: traces[5].ID[1:9]}, nil},
+		{store.Query{Text: traces[5].ID + " absent"}, nil},
+		{store.Query{LinkFrom: scp2.ID, LinkTo: scp1.ID}, isLoop},
+		{store.Query{LinkFrom: scp1.Name, LinkTo: "UDM"}, status(404)},
+		{store.Query{LinkFrom: hidden.ID, LinkTo: scp2.Address}, passes(hidden)},
+		{store.Query{LinkTo: store.Untyped}, passes(pcf)},
+		{store.Query{LinkFrom: udm.ID}, nil},
+		{store.Query{LinkFrom: amf.ID, LinkTo: udm.ID}, nil},
 		{store.Query{Text: "%"}, nil},
 		{store.Query{Text: "v_/"}, nil},
 		{store.Query{Finding: "loop", Node: "AMF", Text: "imsi"}, func(t trace) bool { return isLoop(t) && t.Route[0] == amf && t.Subscriber != "" }},
@@ -141,6 +158,14 @@ func testIdentity(s *subject) {
 	for key, want := range map[string]int{"pcf1.example.org": 2, "PCF": 2, "CHF": 0, "SMF": 2, smf.ID: 2, pcf.Address: 3} {
 		s.equal("traces through "+key, len(s.all(store.Query{Node: key})), want)
 	}
+	s.equal("traces on a link with an earlier ID", len(s.all(store.Query{LinkFrom: smf.ID, LinkTo: "PCF"})), 2)
+	s.equal("traces on a link to a nameless node", ids(s.all(store.Query{LinkFrom: pcf.ID, LinkTo: "SCP"})), []string{early.ID})
+	// The AMF sends from another address than the one that it is known by.
+	elsewhere := *amf
+	elsewhere.Address = "198.51.100.7"
+	s.write(&store.Batch{Source: "c", Traces: []*analyze.Trace{through(4, epoch, 200, &elsewhere, pcf)}, Nodes: []analyze.NodeInfo{{Node: *amf}}})
+	s.equal("traces sent from an address", len(s.all(store.Query{Text: "51.100.7"})), 1)
+	s.check(s.DeleteSource(s.Context(), "c"))
 	incidents, err := s.Incidents(s.Context(), store.Scope{})
 	s.check(err)
 	s.equal("message", incidents[0].Message, "Seen at PCF pcf1.example.org first.")

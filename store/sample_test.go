@@ -78,7 +78,8 @@ func sample(seed uint64, count int) []*analyze.Trace {
 			t.Findings = append(t.Findings, finding("error_without_server", analyze.SeverityNotice, udm))
 		case 2:
 			t = through(id, start, 0, client, scp2, pcf)
-			t.Service, t.Path = "npcf-smpolicycontrol", "/npcf-smpolicycontrol/v1/SM-Policies"
+			t.Service, t.Path = "npcf-smpolicycontrol", "/npcf-smpolicycontrol/v1/SM-Policies?plmn-id=%7B%22mcc%22:%22001%22%7d"
+			t.Method, t.Target = "POST", "http://pcf2.example.org:7777"
 			t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, pcf))
 			if random.IntN(20) > 0 {
 				t.Findings[0].Confidence = "likely"

@@ -89,6 +89,8 @@ type Source struct {
 	Traces    int64           `json:"traces"`
 	Exchanges int64           `json:"exchanges"`
 	Quality   analyze.Quality `json:"quality"`
+	// Loops lists, while a tap or a stream runs, the loops of the requests that it has not stored yet.
+	Loops []analyze.Incident `json:"loops,omitempty"`
 }
 
 // Batch is what one Write stores.

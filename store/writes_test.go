@@ -23,8 +23,10 @@ func testSources(s *subject) {
 	a, b := sample(1, 60), sample(2, 60)
 	a[0].Related = []analyze.Related{{ID: b[0].ID, Relation: "retry_of"}}
 	s.check(s.PutSource(s.Context(), store.Source{ID: "b", Added: epoch}))
-	s.check(s.PutSource(s.Context(), store.Source{ID: "a", State: "running"}))
+	loops := []analyze.Incident{{ID: "ring", Node: scp2, Cycle: []*analyze.Node{scp1, scp2}, Requests: 2}}
+	s.check(s.PutSource(s.Context(), store.Source{ID: "a", State: "running", Loops: loops}))
 	before := s.sources()
+	s.equal("loops in progress", before[0].Loops, loops)
 	want := store.Source{ID: "a", Name: "a.pcap", Kind: "file", State: "failed", Error: "cut off", Progress: 0.5, Traces: 60, Exchanges: 170}
 	want.Quality = analyze.Quality{Fields: 7, Limits: map[string]int64{"legs": 1}, Warnings: []string{"late"}}
 	s.check(s.PutSource(s.Context(), want))
@@ -36,6 +38,9 @@ func testSources(s *subject) {
 	s.equal("sources", after, []store.Source{want, before[1]})
 
 	s.write(slices.Concat(batches("a", 60, a), batches("b", 60, b))...)
+	kept, err := s.Kept(s.Context())
+	s.check(err)
+	s.equal("traces kept", kept, map[string]int64{"a": 60, "b": 60})
 	s.check(s.DeleteSource(s.Context(), "a"))
 	s.equal("sources left", s.sources(), before[1:])
 	s.holds(store.Scope{}, b)

@@ -22,9 +22,17 @@ paths:
         - &cause {name: cause, in: query, schema: {type: string, example: MSG_LOOP_DETECTED}}
         - &node {name: node, in: query, description: "The ID, address, name or type of a node that the request passed.", schema: {type: string}}
         - &originator {name: originator, in: query, description: "The same, for the node that made the error.", schema: {type: string}}
+        - &linkFrom {name: link_from, in: query, description: "The same, for the sender on a link of the topology that the request crossed.", schema: {type: string}}
+        - &linkTo {name: link_to, in: query, description: "The same, for the receiver on that link. An end that is left out is any node.", schema: {type: string}}
         - &service {name: service, in: query, schema: {type: string, example: nudm-sdm}}
         - &subscriber {name: subscriber, in: query, schema: {type: string, example: imsi-001010000000001}}
-        - &q {name: q, in: query, description: "A trace's ID, or a part of its subscriber, path, cause, or a node's name or address.", schema: {type: string}}
+        - &q
+          name: q
+          in: query
+          description: >-
+            Up to 12 words. Each must be the trace's method or status, the start of its ID, a word of a finding's kind,
+            or a part of its subscriber, path, target or cause, or of a node's type, name or address.
+          schema: {type: string}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
         - {name: cursor, in: query, description: The "next" of the page before., schema: {type: string}}
       responses:
@@ -43,7 +51,7 @@ paths:
     get:
       operationId: exportTraces
       summary: Every matching trace, one a row.
-      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *service, *subscriber, *q]
+      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *linkFrom, *linkTo, *service, *subscriber, *q]
       responses:
         "200": {description: The table., content: {text/csv: {schema: {type: string}}}}
         default: *problem
@@ -78,7 +86,7 @@ paths:
   /api/v1/incidents/{id}:
     get:
       operationId: getIncident
-      summary: One incident.
+      summary: One incident, or a loop in progress of which no trace is stored yet.
       parameters: [*id, *from, *to, *source]
       responses:
         "200": {description: The incident., content: {application/json: {schema: {$ref: "#/components/schemas/Incident"}}}}
@@ -419,6 +427,7 @@ components:
       required: [step_ms, points]
       properties:
         step_ms: *integer
+        last: {type: string, format: date-time, description: The last instant that the points count.}
         points:
           type: array
           items: {type: object, properties: {time: *time, requests: *integer, exchanges: *integer, errors: *integer, loops: *integer}}
@@ -441,3 +450,7 @@ components:
         expired: {type: integer, format: int64, description: Those of its traces that a retention has removed.}
         exchanges: *integer
         quality: {type: object, additionalProperties: true, description: "How much could be read, as in the report of sbiscope analyze."}
+        loops:
+          type: array
+          description: While a tap or a stream runs, the loops of the requests that it has not stored yet.
+          items: {$ref: "#/components/schemas/Incident"}

@@ -18,6 +18,7 @@ import (
 const (
 	mostTraces   = 1000
 	mostSteps    = 1000
+	mostWords    = 12
 	longestValue = 1024
 )
 
@@ -162,8 +163,11 @@ func findingKinds() []string { return append(analyze.FindingKinds(), string(anal
 func (p *params) filters() store.Query {
 	q := store.Query{
 		Scope: p.scope(), Finding: p.text("finding"), Incident: p.text("incident"), Status: p.status("status"),
-		Cause: p.text("cause"), Node: p.text("node"), Originator: p.text("originator"),
+		Cause: p.text("cause"), Node: p.text("node"), Originator: p.text("originator"), LinkFrom: p.text("link_from"), LinkTo: p.text("link_to"),
 		Service: p.text("service"), Subscriber: p.text("subscriber"), Text: p.text("q"),
+	}
+	if len(strings.Fields(q.Text)) > mostWords {
+		p.fail("q", "it has more than %d words", mostWords)
 	}
 	if kinds := findingKinds(); q.Finding != "" && !slices.Contains(kinds, q.Finding) {
 		p.fail("finding", "%q is none of %s", q.Finding, strings.Join(kinds, ", "))

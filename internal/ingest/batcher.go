@@ -50,7 +50,16 @@ func newBatcher(w *writer, job Job, retention time.Duration) *batcher {
 	return b
 }
 
+func (b *batcher) hooks() pipeline.Hooks {
+	hooks := pipeline.Hooks{Trace: b.trace, Tick: b.tick}
+	if b.job.Options.Live {
+		hooks.Loop = b.writer.circling.Begin
+	}
+	return hooks
+}
+
 func (b *batcher) trace(t *analyze.Trace) error {
+	b.writer.circling.End(t)
 	if b.retention > 0 && t.Start.Before(b.oldest) {
 		b.expired++
 		return nil

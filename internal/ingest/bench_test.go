@@ -147,6 +147,10 @@ func benchQueries(b *testing.B, st store.Store, oldest *analyze.Trace, inner sto
 		{"node_absent", store.Query{Node: "192.0.2.254"}},
 		{"text_id", store.Query{Text: oldest.ID}},
 		{"text_absent", store.Query{Text: "imsi-0010177x"}},
+		{"text_words", store.Query{Text: "SCP example.org imsi- 418"}},
+		{"text_digits", store.Query{Text: "0010177777"}},
+		{"text_address", store.Query{Text: "192.0.2.254"}},
+		{"link", store.Query{LinkFrom: "SCP", LinkTo: "SCP", Status: &[2]int{418, 418}}},
 	} {
 		timed("traces/"+c.name, func() (any, error) { return st.Traces(ctx, c.query) })
 	}

@@ -77,7 +77,7 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 		return Result{}, fmt.Errorf("nothing of %s was stored: %w", source.Name, err)
 	}
 	b := newBatcher(w, job, retention)
-	read, readErr := pipeline.Run(ctx, src, job.Options, pipeline.Hooks{Trace: b.trace, Tick: b.tick})
+	read, readErr := pipeline.Run(ctx, src, job.Options, b.hooks())
 	if ctx.Err() != nil && source.Kind == "stream" {
 		readErr = nil
 	}
@@ -122,7 +122,7 @@ func (b *batcher) finish(read pipeline.Result, readErr error) (store.Source, err
 	b.quality, b.nodes = read.Quality, read.Nodes
 	_ = b.flush() // wait reports the same error
 	source, writeErr := b.writer.wait()
-	source.Quality = read.Quality
+	source.Quality, source.Loops = read.Quality, nil
 
 	var err error
 	switch {

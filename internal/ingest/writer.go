@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
 
@@ -17,8 +18,9 @@ const reportEvery = 500 * time.Millisecond
 type writer struct {
 	store store.Store
 	retrier
-	work chan work
-	done chan struct{}
+	work     chan work
+	done     chan struct{}
+	circling rollup.Circling // of a stream
 
 	// These belong to run until done is closed.
 	source   store.Source
@@ -104,6 +106,7 @@ func (w *writer) run() {
 			w.source.Progress = min(float64(read.BytesRead)/float64(read.BytesTotal), 1)
 		}
 		if w.cleared && time.Since(w.reported) >= reportEvery {
+			w.source.Loops = w.circling.Incidents()
 			if w.err = w.put(w.source); w.err != nil {
 				return
 			}

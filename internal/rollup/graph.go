@@ -3,6 +3,7 @@ package rollup
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"slices"
 	"strconv"
@@ -56,32 +57,50 @@ func (g *Graph) Link(from, to *analyze.Node) *Counts {
 	return counts
 }
 
-// Add counts the legs of a trace, and the steps of its route that no leg shows.
-func (g *Graph) Add(t *analyze.Trace) {
-	route := Route(t)
-	captured := make([]bool, len(route))
-	for i := range t.Legs {
-		leg := &t.Legs[i]
-		from, to := leg.From, leg.To
-		if at := leg.RouteIndex; at > 0 && at < len(route) {
-			captured[at] = true
-			if from == nil || from.ID == "" {
-				from = route[at-1]
+// Hop is one crossing of a link. Leg is nil for a step of the route that only headers tell of.
+type Hop struct {
+	From, To *analyze.Node
+	Leg      *analyze.Leg
+}
+
+// Hops gives the legs of a trace, and the steps of its route that no leg shows.
+func Hops(t *analyze.Trace) iter.Seq[Hop] {
+	return func(yield func(Hop) bool) {
+		route := Route(t)
+		captured := make([]bool, len(route))
+		for i := range t.Legs {
+			leg := &t.Legs[i]
+			from, to := leg.From, leg.To
+			if at := leg.RouteIndex; at > 0 && at < len(route) {
+				captured[at] = true
+				if from == nil || from.ID == "" {
+					from = route[at-1]
+				}
+			}
+			if from != nil && to != nil && from.ID != "" && to.ID != "" && !yield(Hop{from, to, leg}) {
+				return
 			}
 		}
-		if from == nil || to == nil || from.ID == "" || to.ID == "" {
+		for at := 1; at < len(route); at++ {
+			if !captured[at] && !yield(Hop{From: route[at-1], To: route[at]}) {
+				return
+			}
+		}
+	}
+}
+
+// Add counts the hops of a trace.
+func (g *Graph) Add(t *analyze.Trace) {
+	for hop := range Hops(t) {
+		counts, leg := g.Link(hop.From, hop.To), hop.Leg
+		if leg == nil {
+			counts.count(t.Status)
 			continue
 		}
-		counts := g.Link(from, to)
 		counts.count(leg.Status)
 		counts.Captured++
 		if leg.Outcome == decode.Answered && leg.DurationMS > 0 {
 			counts.Latency[bucket(leg.DurationMS)]++
-		}
-	}
-	for at := 1; at < len(route); at++ {
-		if !captured[at] {
-			g.Link(route[at-1], route[at]).count(t.Status)
 		}
 	}
 	g.addRings(t)

@@ -49,6 +49,7 @@ func (o *observer) hooks() pipeline.Hooks {
 }
 
 func (o *observer) trace(t *analyze.Trace) error {
+	o.writer.circling.End(t)
 	worth := classify(t)
 	o.metrics.traces[worth].Inc()
 	for i := range t.Findings {
@@ -80,6 +81,7 @@ func sampled(id string, share float64) bool {
 
 func (o *observer) loop(t *analyze.Trace) {
 	o.metrics.loops.Inc()
+	o.writer.circling.Begin(t)
 	if at := slices.IndexFunc(t.Findings, func(f analyze.Finding) bool { return f.Kind == loopKind }); at >= 0 {
 		o.alarm(t, &t.Findings[at])
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -39,8 +40,9 @@ func away(context.Context) (store.Store, error) { return nil, errAway }
 // lingering is a source that goes quiet after its packets, until it is told to end.
 type lingering struct {
 	capture.Source
-	until func() bool
-	last  int64
+	until  func() bool
+	last   int64
+	stopAt int64 // if set, the latest time that it tells
 }
 
 func (l *lingering) Read(s *capture.Segment) error {
@@ -48,6 +50,9 @@ func (l *lingering) Read(s *capture.Segment) error {
 	if errors.Is(err, io.EOF) && l.until != nil && !l.until() {
 		time.Sleep(5 * time.Millisecond)
 		*s, err = capture.Segment{Time: l.last + int64(time.Second)}, nil
+		if l.stopAt > 0 {
+			s.Time = min(s.Time, l.stopAt)
+		}
 	}
 	l.last = s.Time
 	return err
@@ -267,5 +272,41 @@ func TestStoreEnds(t *testing.T) {
 		if err != nil || fmt.Sprint(got) != want || strings.Contains(StoreKey(dsn), "secret") {
 			t.Errorf("%s: got %v, %v; want %s", dsn, got, err, want)
 		}
+	}
+}
+
+func TestALoopWithoutAnswersIsPublishedAtOnce(t *testing.T) {
+	c, at := traffic.New(), time.Now()
+	other, via := netip.MustParseAddrPort("10.1.0.12:7777"), ""
+	for i, hop := range [][2]netip.AddrPort{{udm, scp}, {scp, other}, {other, scp}} {
+		at = at.Add(time.Millisecond)
+		fields := []string{":method", "GET", ":scheme", "http", ":authority", hop[1].String(), ":path", "/nudm-sdm/v2/x", "3gpp-sbi-target-apiroot", "http://udm9"}
+		if via != "" {
+			fields = append(fields, "via", via[2:])
+		}
+		c.Dial(at, netip.AddrPortFrom(hop[0].Addr(), 40000), hop[1]).Request(at, traffic.Headers(fields...), nil)
+		via += fmt.Sprint(", 2.0 SCP-scp", i+1)
+	}
+	var file bytes.Buffer
+	must(t, traffic.WritePcap(&file, c.Packets()))
+	src, err := capture.Open([]string{"-"}, capture.Config{Stdin: &file})
+	must(t, err)
+	defer func() { must(t, src.Close()) }()
+
+	// The capture's clock stops after two seconds, long before the request times out.
+	st, deadline := sqlite(t), time.Now().Add(time.Minute)
+	var loops []analyze.Incident
+	quiet := &lingering{Source: src, stopAt: at.Add(2 * time.Second).UnixNano(), until: func() bool {
+		if sources, _ := st.Sources(t.Context()); len(sources) > 0 && sources[0].Traces == 0 {
+			loops = sources[0].Loops
+		}
+		return len(loops) > 0 || time.Now().After(deadline)
+	}}
+	must(t, newTap(newRig(t, t.TempDir()).Config).run(t.Context(), quiet, opened(st)))
+	if len(loops) != 1 || loops[0].Requests != 1 || loops[0].Node.Address != "10.1.0.12" || len(loops[0].Cycle) != 2 {
+		t.Fatalf("loops in progress: %+v", loops)
+	}
+	if stored, err := st.Incidents(t.Context(), store.Scope{}); err != nil || stored[0].ID != loops[0].ID {
+		t.Errorf("the loop %s was stored as %+v: %v", loops[0].ID, stored, err)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
 
@@ -30,8 +31,9 @@ type writer struct {
 	log     *slog.Logger
 
 	// The pipeline's latest word on these.
-	nodes   atomic.Pointer[[]analyze.NodeInfo]
-	quality atomic.Pointer[analyze.Quality]
+	nodes    atomic.Pointer[[]analyze.NodeInfo]
+	quality  atomic.Pointer[analyze.Quality]
+	circling rollup.Circling
 	// writing is since when the oldest trace of the batch in hand waits.
 	writing atomic.Pointer[time.Time]
 
@@ -200,7 +202,7 @@ func (w *writer) publish(ctx context.Context) error {
 	if quality := w.quality.Load(); quality != nil {
 		w.source.Quality = *quality
 	}
-	w.published = time.Now()
+	w.published, w.source.Loops = time.Now(), w.circling.Incidents()
 	return w.store.PutSource(ctx, w.source)
 }
 

@@ -2,6 +2,7 @@ package view
 
 import (
 	"slices"
+	"strings"
 
 	"sbiscope/analyze"
 	"sbiscope/store"
@@ -43,9 +44,9 @@ type Chip struct{ Name, Value, Remove string }
 
 // Chips gives the filters in force that the form has no field for.
 func (t Traces) Chips() (chips []Chip) {
-	for _, name := range []string{"node", "originator", "incident", "cause", "subscriber"} {
+	for _, name := range []string{"node", "originator", "link_from", "link_to", "incident", "cause", "subscriber"} {
 		if value := t.Param(name); value != "" {
-			chips = append(chips, Chip{name, t.label(value), t.With(name, "")})
+			chips = append(chips, Chip{strings.ReplaceAll(name, "_", " "), t.label(value), t.With(name, "")})
 		}
 	}
 	return chips

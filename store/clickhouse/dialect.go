@@ -47,6 +47,10 @@ func (dialect) HasAny(q *engine.SQL, column string, items []string) string {
 	return engine.AnyOf(conditions)
 }
 
+func (dialect) HasPart(q *engine.SQL, column, text string) string {
+	return "arrayExists(item -> position(item, " + q.Value(text) + ") > 0, " + column + ")"
+}
+
 // Over HTTP, a query may have 1,000 values of 128 KiB each.
 const mostGroups, mostPairs = 16, 1000
 
@@ -67,7 +71,7 @@ func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Gr
 		conditions = append(conditions, "concat(source, char(0), item) IN "+q.Value(some))
 	}
 	list := string(column)
-	if column != engine.Passed {
+	if column == engine.Originator {
 		list = "[" + list + "]"
 	}
 	return "arrayExists(item -> " + engine.AnyOf(conditions) + ", " + list + ")"

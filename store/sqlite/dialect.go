@@ -58,6 +58,10 @@ func (dialect) HasAny(q *engine.SQL, column string, items []string) string {
 	return engine.AnyOf(conditions)
 }
 
+func (dialect) HasPart(q *engine.SQL, column, text string) string {
+	return "instr(" + column + ", " + q.Value(text) + ")"
+}
+
 func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Group) string {
 	return engine.EachGroup(q, column, groups)
 }

@@ -13,7 +13,8 @@
     version Int64 COMMENT 'when it was last updated, in nanoseconds',
     traces Int64,
     exchanges Int64,
-    quality String COMMENT 'JSON'
+    quality String COMMENT 'JSON',
+    loops String COMMENT 'JSON: the loops in progress'
 ) ENGINE = {{replacing "version"}} ORDER BY id;
 {{shard "sources" "id"}}
 
@@ -36,7 +37,7 @@
     source LowCardinality(String),
     duration_ms Float64 CODEC(ZSTD),
     method LowCardinality(String),
-    path String,
+    path String COMMENT 'with its query unescaped',
     service LowCardinality(String),
     operation LowCardinality(String),
     subscriber String,
@@ -48,6 +49,7 @@
     originator LowCardinality(String) COMMENT 'the ID of the node that made the error',
     route LowCardinality(String) COMMENT 'with the names known when it was stored',
     nodes Array(LowCardinality(String)) COMMENT 'the IDs and addresses of all nodes that it passed',
+    links Array(LowCardinality(String)) COMMENT 'the links that it crossed, each as FROM > TO with the IDs of nodes',
     legs UInt32 CODEC(T64, LZ4),
     looped Bool,
     findings Array(LowCardinality(String)),

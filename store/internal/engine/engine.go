@@ -46,6 +46,8 @@ type Dialect interface {
 	In(column, list string) string
 	// HasAny is true where a list column holds one of the items.
 	HasAny(q *SQL, column string, items []string) string
+	// HasPart is true where an item of a list column holds the text, which has only letters, digits, dots and colons.
+	HasPart(q *SQL, column, text string) string
 	// Names is true where the column names a node of the group that has the row's source. See EachGroup.
 	Names(q *SQL, column NodeColumn, groups []Group) string
 	// Contains is true where the column holds the text, in any case of ASCII.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -26,19 +27,15 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span
 	if query.Status != nil {
 		where = append(where, "status BETWEEN "+q.Value(int64(query.Status[0]))+" AND "+q.Value(int64(query.Status[1])))
 	}
-	// An ID is found by its index, where any other text takes a scan.
-	if id := strings.ToLower(query.Text); len(id) == idLength {
-		if found, err := s.find(ctx, id, p); err != nil {
-			return nil, err
-		} else if len(found) > 0 {
-			where, query.Text = append(where, "id = "+q.Value(clean(id))), ""
-		}
-	}
-	if query.Node == "" && query.Originator == "" && query.Text == "" {
+	words := strings.Fields(clean(query.Text))
+	if query.Node+query.Originator+query.LinkFrom+query.LinkTo == "" && len(words) == 0 {
 		return where, nil
 	}
 
 	r, err := s.roster(ctx, clean(query.Source))
+	if err != nil {
+		return nil, err
+	}
 	if node := clean(query.Node); node != "" {
 		// The column also holds addresses, since a client may send from another than its own.
 		where = append(where, AnyOf([]string{q.HasAny(q, "nodes", []string{node}), q.Names(q, Passed, r.groups(named(node)))}))
@@ -46,31 +43,31 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span
 	if query.Originator != "" {
 		where = append(where, q.Names(q, Originator, r.groups(named(clean(query.Originator)))))
 	}
-	if text := clean(query.Text); text != "" {
-		lower := strings.ToLower(text)
-		passed := q.Names(q, Passed, r.groups(func(n *analyze.NodeInfo) bool {
-			return strings.Contains(strings.ToLower(n.Name), lower) || strings.Contains(n.Address, lower)
-		}))
-		where = append(where, AnyOf([]string{passed, q.Contains(q, "cause", text), q.Contains(q, "subscriber", text), q.Contains(q, "path", text)}))
+	if query.LinkFrom != "" || query.LinkTo != "" {
+		links, err := s.linksBetween(ctx, p, r.end(clean(query.LinkFrom)), r.end(clean(query.LinkTo)))
+		if err != nil {
+			return nil, err
+		}
+		where = append(where, q.Names(q, Crossed, links))
 	}
-	return where, err
+	matches, err := s.search(ctx, q, words, r, p)
+	return append(where, matches...), err
 }
-
-const idLength = 16
 
 func named(key string) func(*analyze.NodeInfo) bool {
 	return func(n *analyze.NodeInfo) bool {
 		return n.ID == key || slices.Contains(n.Aliases, key) ||
-			strings.EqualFold(n.Address, key) || strings.EqualFold(n.Name, key) || strings.EqualFold(n.Type, key)
+			strings.EqualFold(n.Address, key) || strings.EqualFold(n.Name, key) || strings.EqualFold(cmp.Or(n.Type, store.Untyped), key)
 	}
 }
 
-// NodeColumn is a column of "traces" with IDs of nodes.
+// NodeColumn is a column of "traces" with IDs of nodes, or of links.
 type NodeColumn string
 
 // The columns that filters look for nodes in.
 const (
 	Passed     NodeColumn = "nodes" // a list
+	Crossed    NodeColumn = "links" // a list
 	Originator NodeColumn = "originator"
 )
 
@@ -78,20 +75,26 @@ const (
 type Group struct{ Sources, IDs []string }
 
 func (r roster) groups(matches func(*analyze.NodeInfo) bool) []Group {
-	sources := map[string][]string{}
+	ids := map[string][]string{}
 	for source, nodes := range r {
-		var ids []string
 		for i := range nodes.infos {
 			if info := &nodes.infos[i]; matches(info) {
 				for _, id := range append([]string{info.ID}, info.Aliases...) {
-					ids = append(ids, clean(id))
+					ids[source] = append(ids[source], clean(id))
 				}
 			}
 		}
-		if slices.Sort(ids); len(ids) > 0 {
-			key := strings.Join(ids, "\x00")
-			sources[key] = append(sources[key], source)
-		}
+	}
+	return grouped(ids)
+}
+
+// grouped puts together the sources that have the same IDs.
+func grouped(bySource map[string][]string) []Group {
+	sources := map[string][]string{}
+	for source, ids := range bySource {
+		slices.Sort(ids)
+		key := strings.Join(ids, "\x00")
+		sources[key] = append(sources[key], source)
 	}
 	var groups []Group
 	for _, key := range slices.Sorted(maps.Keys(sources)) {
@@ -105,7 +108,7 @@ func EachGroup(q *SQL, column NodeColumn, groups []Group) string {
 	conditions := make([]string, len(groups))
 	for i, group := range groups {
 		conditions[i] = "(" + q.In("source", q.Value(group.Sources)) + " AND "
-		if column == Passed {
+		if column != Originator {
 			conditions[i] += q.HasAny(q, string(column), group.IDs) + ")"
 		} else {
 			conditions[i] += q.In(string(column), q.Value(group.IDs)) + ")"

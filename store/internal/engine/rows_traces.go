@@ -17,7 +17,7 @@ func traceTable(batch *store.Batch, traces []traceRow) Table {
 	text(f, "id", func(t traceRow) string { return t.ID })
 	column(f, "duration_ms", func(t traceRow) float64 { return t.DurationMS })
 	text(f, "method", func(t traceRow) string { return t.Method })
-	text(f, "path", func(t traceRow) string { return t.Path })
+	text(f, "path", func(t traceRow) string { return readablePath(t.Path) })
 	text(f, "service", func(t traceRow) string { return t.Service })
 	text(f, "operation", func(t traceRow) string { return t.Operation })
 	text(f, "subscriber", func(t traceRow) string { return t.Subscriber })
@@ -30,6 +30,8 @@ func traceTable(batch *store.Batch, traces []traceRow) Table {
 	routes := routeTexts{}
 	column(f, "route", func(t traceRow) string { return routes.of(t.Route) })
 	column(f, "nodes", func(t traceRow) []string { return passed(t.Trace) })
+	links := linkIDs{}
+	column(f, "links", func(t traceRow) []string { return links.of(t.Trace) })
 	column(f, "legs", func(t traceRow) uint32 { return uint32(exchanges(t.Trace)) })
 	column(f, "looped", func(t traceRow) bool { return looped(t.Trace) })
 	column(f, "findings", func(t traceRow) []string {

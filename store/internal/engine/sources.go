@@ -18,14 +18,14 @@ func (s *sqlStore) Sources(ctx context.Context) ([]store.Source, error) { return
 // sources reads the source with that ID, or all where it is empty.
 func (s *sqlStore) sources(ctx context.Context, id string) ([]store.Source, error) {
 	q := s.sql()
-	query := "SELECT id, name, kind, state, error, progress, " + q.Nanos("added") + ", version, traces, exchanges, quality FROM " + q.Table("sources")
+	query := "SELECT id, name, kind, state, error, progress, " + q.Nanos("added") + ", version, traces, exchanges, quality, loops FROM " + q.Table("sources")
 	if id != "" {
 		query += " WHERE id = " + q.Value(clean(id))
 	}
 	var (
 		row            store.Source
 		added, updated int64
-		quality        []byte
+		quality, loops []byte
 		sources        = []store.Source{}
 	)
 	err := q.each(ctx, query+" ORDER BY added DESC, id", func() error {
@@ -37,9 +37,14 @@ func (s *sqlStore) sources(ctx context.Context, id string) ([]store.Source, erro
 		if err := json.Unmarshal(quality, &source.Quality); err != nil {
 			return fmt.Errorf("the quality of source %s: %w", source.ID, err)
 		}
+		if source.State == "running" {
+			if err := json.Unmarshal(loops, &source.Loops); err != nil {
+				return fmt.Errorf("the loops of source %s: %w", source.ID, err)
+			}
+		}
 		sources = append(sources, source)
 		return nil
-	}, &row.ID, &row.Name, &row.Kind, &row.State, &row.Error, &row.Progress, &added, &updated, &row.Traces, &row.Exchanges, &quality)
+	}, &row.ID, &row.Name, &row.Kind, &row.State, &row.Error, &row.Progress, &added, &updated, &row.Traces, &row.Exchanges, &quality, &loops)
 	return sources, err
 }
 
@@ -69,6 +74,10 @@ func (s *sqlStore) PutSource(ctx context.Context, source store.Source) error {
 	if err != nil {
 		return err
 	}
+	loops, err := json.Marshal(source.Loops)
+	if err != nil {
+		return err
+	}
 	earlier, err := s.sources(ctx, source.ID)
 	if err != nil {
 		return err
@@ -95,6 +104,7 @@ func (s *sqlStore) PutSource(ctx context.Context, source store.Source) error {
 	column(f, "traces", func(s *store.Source) int64 { return s.Traces })
 	column(f, "exchanges", func(s *store.Source) int64 { return s.Exchanges })
 	column(f, "quality", func(*store.Source) string { return string(quality) })
+	column(f, "loops", func(*store.Source) string { return string(loops) })
 	return s.engine.Insert(ctx, &Rows{Tables: []Table{f.Table}})
 }
 

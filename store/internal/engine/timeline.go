@@ -55,7 +55,7 @@ func (s *sqlStore) Timeline(ctx context.Context, scope store.Scope, steps int) (
 		p, finest = p.widened(time.Second), time.Second
 	}
 	origin, step := chooseSteps(shown, min(max(steps, 1), mostSteps), finest)
-	timeline.StepMS = step.Milliseconds()
+	timeline.StepMS, timeline.Last = step.Milliseconds(), at(shown.to-1)
 	for t := at(origin); t.Before(at(shown.to)); t = t.Add(step) {
 		timeline.Points = append(timeline.Points, store.Point{Time: t})
 	}

@@ -4,7 +4,7 @@ CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID
 
 CREATE TABLE sources (
     id TEXT PRIMARY KEY, name TEXT, kind TEXT, state TEXT, error TEXT, progress REAL,
-    added INTEGER, version INTEGER, traces INTEGER, exchanges INTEGER, quality TEXT
+    added INTEGER, version INTEGER, traces INTEGER, exchanges INTEGER, quality TEXT, loops TEXT
 );
 
 CREATE TABLE nodes (
@@ -16,7 +16,7 @@ CREATE TABLE traces (
     start INTEGER, id TEXT, source TEXT, batch INTEGER, chunk INTEGER,
     status INTEGER, legs INTEGER, looped INTEGER, duration_ms REAL,
     cause TEXT, originator TEXT, findings TEXT, incidents TEXT, service TEXT, subscriber TEXT, fingerprint TEXT,
-    nodes TEXT, method TEXT, path TEXT, operation TEXT, target TEXT, mode TEXT, route TEXT,
+    nodes TEXT, method TEXT, path TEXT, operation TEXT, target TEXT, mode TEXT, route TEXT, links TEXT,
     PRIMARY KEY (start, id, source)
 ) WITHOUT ROWID;
 CREATE INDEX traces_by_id ON traces (id);
