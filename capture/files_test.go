@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"testing/iotest"
 
@@ -193,6 +194,21 @@ func TestFolder(t *testing.T) {
 	got, stats := drain(t, open(t, capture.Config{}, folder))
 	wantSeqs(t, got, 0, 1)
 	wantWarning(t, stats, "skipped "+filepath.Join(folder, "notes.txt"), "looks like text")
+}
+
+func TestStrayFilesShareTheLastWarning(t *testing.T) {
+	folder, whole := t.TempDir(), pcap(numbered(3))
+	for i := range 30 {
+		save(t, folder, fmt.Sprint(i, ".json"), []byte("{}"))
+	}
+	save(t, folder, "cut.pcap", whole[:len(whole)-5])
+	save(t, folder, "packed.pcap.xz", []byte("\xfd7zXZ and so on"))
+	_, stats := drain(t, open(t, capture.Config{}, folder))
+	for i, want := range []string{"an xz file", "cut off", "skipped 30 files that are no captures"} {
+		if len(stats.Warnings) != 3 || !strings.Contains(stats.Warnings[i], want) {
+			t.Fatalf("warning %d of %q should hold %q", i, stats.Warnings, want)
+		}
+	}
 }
 
 func TestFileThatRotatesAway(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"sbiscope/capture/internal/format"
+	"sbiscope/internal/words"
 )
 
 // maxSkippedRun is how many packets in a row Read passes over before it returns
@@ -21,11 +22,15 @@ type merger struct {
 	unwrapper
 	inputs  []*input // in the order in which they start
 	names   []string
-	notes   []string // about files that were skipped
+	notes   []string // about captures that were skipped
 	started int      // inputs[started:] are not open yet
 	active  byHead   // the open inputs
 	spent   bool     // the head of active[0] has been used, or was never read
 	time    int64    // of the last segment
+
+	// strays counts the files of folders that are no captures.
+	strays     int
+	firstStray error
 }
 
 func (m *merger) Inputs() []string { return slices.Clone(m.names) }
@@ -134,10 +139,18 @@ func (m *merger) Stats() Stats {
 		stats.BytesTotal = 0
 	}
 	if more := len(notes) - maxWarnings; more > 1 {
-		// Damage matters more than the stray files of a folder, which come first.
+		// Damage matters more than the skipped files of a folder, which come first.
 		notes = append(notes[more:], fmt.Sprintf("%d more warnings about single files are not shown", more))
 	}
 	stats.Warnings = append(notes, stats.Warnings...)
+	if m.strays == 1 {
+		stats.Strays = "skipped " + m.firstStray.Error()
+	} else if m.strays > 1 {
+		stats.Strays = fmt.Sprintf("skipped %s that are no captures, such as %v", words.Count(m.strays, "file"), m.firstStray)
+	}
+	if m.strays > 0 {
+		stats.Warnings = append(stats.Warnings, stats.Strays)
+	}
 	return stats
 }
 

@@ -8,8 +8,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 // Open reads captures as one Source. A path is a file, a folder of files, a
@@ -118,7 +120,7 @@ func (f *finder) addFolder(folder string) error {
 		}
 		if err != nil {
 			firstSkipped = cmp.Or(firstSkipped, err)
-			f.notes = append(f.notes, "skipped "+err.Error())
+			f.skip(path, err)
 		}
 		return nil
 	})
@@ -129,6 +131,19 @@ func (f *finder) addFolder(folder string) error {
 		return fmt.Errorf("%s: the folder holds no capture (%w)", folder, firstSkipped)
 	}
 	return fmt.Errorf("%s: the folder holds no capture", folder)
+}
+
+// captureName matches the names that captures have, also when they are rotated or packed.
+var captureName = regexp.MustCompile(`(?i)\.(p?cap(ng)?\d*|snoop|dmp)(\.(gz|zst|xz|bz2|lz4|zip|7z))?$`)
+
+// skip warns of what may be a capture that can't be read. It only counts the other files.
+func (f *finder) skip(path string, err error) {
+	if _, unreadable := errors.AsType[syscall.Errno](err); unreadable || captureName.MatchString(path) {
+		f.notes = append(f.notes, "skipped "+err.Error())
+		return
+	}
+	f.strays++
+	f.firstStray = cmp.Or(f.firstStray, err)
 }
 
 // addMember adds a file of a folder. A pipe there is not opened, since that could block for ever.

@@ -12,6 +12,7 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/internal/ingest"
 	"sbiscope/internal/report"
+	"sbiscope/internal/view"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -121,10 +122,16 @@ func (s *Server) trace(ctx context.Context, id string) (*analyze.Trace, error) {
 }
 
 func (s *Server) incident(ctx context.Context, scope store.Scope, id string) (*analyze.Incident, error) {
+	// Sources come first, so that a loop that is being stored is found on one side or the other.
+	sources, err := s.store.Sources(ctx)
+	if err != nil {
+		return nil, err
+	}
 	all, err := s.store.Incidents(ctx, scope)
 	if err != nil {
 		return nil, err
 	}
+	all = append(all, view.Circling(sources, scope)...)
 	if at := slices.IndexFunc(all, func(in analyze.Incident) bool { return in.ID == id }); at >= 0 {
 		return &all[at], nil
 	}

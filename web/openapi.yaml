@@ -4,7 +4,7 @@ info:
   version: "1"
   description: >-
     Traces, incidents and nodes of 5G SBI traffic. An unknown or malformed parameter gets a 400 that names it.
-    Objects may gain members.
+    Objects may gain members. Every GET route also takes HEAD.
   license: {name: Apache-2.0}
 security: [{}, {password: []}]
 paths:
@@ -198,13 +198,6 @@ paths:
           description: It does.
           content: {application/json: {schema: {type: object, required: [status], properties: {status: {type: string, enum: [ok]}}}}}
         default: *problem
-    head:
-      operationId: probe
-      summary: The same without a body.
-      security: []
-      responses:
-        "200": {description: It does.}
-        default: {description: It does not.}
   /metrics:
     get:
       operationId: metrics

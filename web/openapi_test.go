@@ -124,7 +124,6 @@ func TestAnswersFitTheDescription(t *testing.T) {
 			get("/api/v1/traces/{id}/pcapng", trace.ID)
 		}
 	}
-	validate("/healthz", s.do(http.MethodHead, "/healthz", nil))
 	validate("/api/v1/sources/{id}", s.do(http.MethodDelete, "/api/v1/sources/"+source.ID, nil))
 	for operation, ok := range answered {
 		if !ok {

@@ -9,12 +9,14 @@ import (
 	"io/fs"
 	"net/http"
 	"path"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/gin-gonic/gin"
 	"github.com/zeebo/xxh3"
 
+	"sbiscope/analyze"
 	"sbiscope/internal/ingest"
 	"sbiscope/internal/view"
 	"sbiscope/internal/words"
@@ -35,13 +37,35 @@ func (s *Server) page(content func(context.Context, request, view.Frame) (view.P
 			if frame.Sources, err = s.store.Sources(ctx); err != nil {
 				return nil, err
 			}
-			return content(ctx, r, frame)
+			known := slices.ContainsFunc(frame.Sources, func(source store.Source) bool { return source.ID == frame.Scope.Source })
+			if route := c.FullPath(); !known && frame.Scope.Source != "" && route != "/sources" && route != "/traces/:id" {
+				p := noSource(frame.Scope.Source)
+				p.Parameter, p.advice = "source", "Check its ID. It may have been deleted."
+				return nil, p
+			}
+			page, err := content(ctx, r, frame)
+			if p, ok := errors.AsType[*problem](err); ok && p.Status == http.StatusNotFound {
+				p.advice = s.whyMissing(ctx, frame.Sources)
+			}
+			return page, err
 		})
 		if err != nil {
 			return err
 		}
 		return render(c, http.StatusOK, frame, page)
 	})
+}
+
+// whyMissing names the causes that are possible in this store for a trace, an incident or a node that it lacks.
+func (s *Server) whyMissing(ctx context.Context, sources []store.Source) string {
+	causes := "ID may be mistyped, or its source may have been deleted."
+	if retention, err := s.store.Retention(ctx); err == nil && retention > 0 {
+		causes += " The store also keeps traces for " + ingest.FormatRetention(retention) + " only."
+	}
+	if slices.ContainsFunc(sources, func(source store.Source) bool { return source.State == "running" }) {
+		return "It may not be stored yet: a request is stored when it ends, or after a minute without an answer. Reload this page then. Otherwise its " + causes
+	}
+	return "Its " + causes
 }
 
 func render(c *gin.Context, status int, frame view.Frame, page view.Page) error {
@@ -65,7 +89,7 @@ func together(queries ...func() error) error {
 }
 
 func (s *Server) overviewPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
-	o := view.Overview{Links: frame.Links}
+	o := view.Overview{Links: frame.Links, Circling: view.Circling(frame.Sources, frame.Scope)}
 	for _, source := range frame.Sources {
 		if frame.Scope.Source == "" || frame.Scope.Source == source.ID {
 			o.Sources = append(o.Sources, source)
@@ -86,6 +110,7 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 	}
 	latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: in.ID, Limit: latestTraces})
 	page := view.Incident{Links: frame.Links, Incident: in, Latest: latest.Traces}
+	page.InProgress = slices.ContainsFunc(view.Circling(frame.Sources, frame.Scope), func(loop analyze.Incident) bool { return loop.ID == in.ID })
 	if err == nil && len(in.Examples) > 0 {
 		if page.Example, err = s.store.Trace(ctx, in.Examples[0]); errors.Is(err, store.ErrNotFound) {
 			return page, nil
@@ -95,8 +120,12 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 }
 
 func (s *Server) topologyPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
-	graph, err := s.store.Topology(ctx, frame.Scope)
-	return view.Topology{Links: frame.Links, Graph: graph}, err
+	t := view.Topology{Links: frame.Links}
+	err := together(
+		func() (err error) { t.Graph, err = s.store.Topology(ctx, frame.Scope); return err },
+		func() (err error) { t.Incidents, err = s.store.Incidents(ctx, frame.Scope); return err },
+	)
+	return t, err
 }
 
 func (s *Server) tracesPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {

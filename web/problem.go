@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +24,8 @@ type problem struct {
 	Detail string `json:"detail"`
 	// Parameter names the parameter that is wrong.
 	Parameter string `json:"parameter,omitempty"`
+	// advice replaces that of its status on a page.
+	advice string
 }
 
 func (p *problem) Error() string { return p.Detail }
@@ -64,7 +67,7 @@ func (s *Server) explain(c *gin.Context, err error) *problem {
 // troubles holds the heading and the advice of each error page. The guards' refusals have none, as they also hold back its style sheet.
 var troubles = map[int][2]string{
 	http.StatusBadRequest:         {"This address is not valid", "Go back and correct it."},
-	http.StatusNotFound:           {"Not found", "Its source may have been deleted, or it may be older than the store keeps traces."},
+	http.StatusNotFound:           {"Not found", "Check the address."},
 	http.StatusGatewayTimeout:     {"This took too long", "Choose a shorter time range or one source, or start the server with a higher --query-timeout."},
 	http.StatusServiceUnavailable: {"The store is not answering", "Check that it is running, then reload this page."},
 }
@@ -74,10 +77,10 @@ func (s *Server) refuse(c *gin.Context, p *problem) {
 	p.Title = http.StatusText(p.Status)
 	if trouble, ok := troubles[p.Status]; ok && isPage(c.Request.URL.Path) {
 		frame := view.Frame{Links: view.Links{Here: new(*c.Request.URL)}}
-		if p.Status == http.StatusBadRequest {
+		if p.Status == http.StatusBadRequest || p.Parameter != "" {
 			frame.Here.RawQuery = "" // or every link would carry the mistake along
 		}
-		if render(c, p.Status, frame, view.Problem{Title: trouble[0], Detail: p.Detail, Advice: trouble[1]}) == nil {
+		if render(c, p.Status, frame, view.Problem{Title: trouble[0], Detail: p.Detail, Advice: cmp.Or(p.advice, trouble[1])}) == nil {
 			return
 		}
 	}

@@ -125,9 +125,15 @@ func (d *delivery) name() string {
 	return name
 }
 
-// explain words a message with the names that the client knows.
+// flagless rewords the advice that names a flag, since an upload brings its key log along.
+var flagless = strings.NewReplacer(
+	"give the TLS secrets with --keylog FILE", "drop the capture again together with its key log, both files at once",
+	" (--keylog)", "", "--keylog", "a key log",
+)
+
+// explain words a message with the names and the means that the client knows.
 func (d *delivery) explain(text string) string {
-	return strings.ReplaceAll(text, d.folder+string(filepath.Separator), "")
+	return flagless.Replace(strings.ReplaceAll(text, d.folder+string(filepath.Separator), ""))
 }
 
 func tooLarge(limit int64) *problem {

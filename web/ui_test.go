@@ -155,6 +155,9 @@ func TestPointerAndKeyboard(t *testing.T) {
 	if boxes := evaluate[int](b, `document.querySelectorAll("#map .node").length`); boxes > 15 {
 		t.Errorf("200 nodes are drawn as %d boxes", boxes)
 	}
+	if top := evaluate[float64](b, element(".zoom")+".getBoundingClientRect().top"); top > 250 {
+		t.Errorf("the zoom buttons are %v pixels down the page", top)
+	}
 	viewBox := element("#map svg") + `.getAttribute("viewBox")`
 	fitted := evaluate[string](b, viewBox)
 	b.drag("#map .node", 0.2, 0.9)

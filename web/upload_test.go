@@ -128,6 +128,9 @@ func TestALiveSourceIsNotDeleted(t *testing.T) {
 
 func TestAnUploadWithoutKeysKeepsTheDecryptedCopy(t *testing.T) {
 	s, capture := serve(t, sqliteWith(t), Config{}), file{"tls.pcap", readFile(t, example("via-loop-tls13.pcap"))}
+	if advice := strings.Join(s.finished(s.post(capture)).Quality.Warnings, " "); !strings.Contains(advice, "both files") || strings.Contains(advice, "--keylog") {
+		t.Errorf("the advice is %q", advice)
+	}
 	s.finished(s.post(capture, file{"keys", readFile(t, example("via-loop-tls13.keylog"))}))
 	if p := as[problem](t, s.post(capture), http.StatusConflict); !strings.Contains(p.Detail, "add its key log") || len(s.traces(store.Query{})) != 9 {
 		t.Errorf("got %q, and %d traces are left", p.Detail, len(s.traces(store.Query{})))

@@ -72,7 +72,13 @@ func New(st store.Store, config Config) *Server {
 }
 
 // ServeHTTP answers one request.
-func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.router.ServeHTTP(w, r) }
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method == http.MethodHead { // net/http leaves the body out
+		r = r.Clone(r.Context())
+		r.Method = http.MethodGet
+	}
+	s.router.ServeHTTP(w, r)
+}
 
 // Close stops the reading of uploads, and waits until what was read is stored and their files are removed.
 func (s *Server) Close() { s.uploads.close() }
@@ -86,7 +92,7 @@ func (s *Server) route() {
 	r.NoMethod(s.handle(func(c *gin.Context) error {
 		return &problem{Status: http.StatusMethodNotAllowed, Detail: "this address takes " + c.Writer.Header().Get("Allow")}
 	}))
-	r.Match([]string{http.MethodGet, http.MethodHead}, "/healthz", s.handle(s.health))
+	r.GET("/healthz", s.handle(s.health))
 	r.GET("/metrics", metrics.serve)
 	r.GET("/static/:file", s.handle(static))
 

@@ -8,16 +8,13 @@ import (
 	"sbiscope/store"
 )
 
-// Untyped names the group of the nodes whose type is not known.
-const Untyped = "untyped"
-
 // box is a node of the drawing: one node of the network, or all those of a type.
 type box struct {
 	vertex
-	node     analyze.Node
-	members  int
-	inRing   bool
-	requests int64 // sent and received
+	node    analyze.Node
+	members int
+	inRing  bool
+	blame   string // for a node at fault
 }
 
 // bundle is the links between two boxes.
@@ -28,9 +25,9 @@ type bundle struct {
 	links int
 }
 
-// group turns nodes into boxes and links into bundles. The nodes of a ring
-// always keep their own boxes, since a ring within one box could not be seen.
-func group(t store.Topology, grouped func(nfType string) bool) ([]*box, []*bundle) {
+// group turns nodes into boxes and links into bundles. The nodes of a ring and those
+// at fault always keep their own boxes, since they could not be seen within one.
+func group(t store.Topology, options TopologyOptions) ([]*box, []*bundle) {
 	inRing := make(map[string]bool)
 	for _, link := range t.Links {
 		if link.Loops > 0 {
@@ -43,10 +40,11 @@ func group(t store.Topology, grouped func(nfType string) bool) ([]*box, []*bundl
 	var boxes []*box
 	boxOf, boxOfType := make(map[string]int), make(map[string]int)
 	for _, n := range nodes {
-		shared := grouped != nil && !inRing[n.ID] && grouped(cmp.Or(n.Type, Untyped))
+		blame := options.Blamed[n.ID]
+		shared := options.Grouped != nil && !inRing[n.ID] && blame == "" && options.Grouped(cmp.Or(n.Type, store.Untyped))
 		at, found := boxOfType[n.Type]
 		if !shared || !found {
-			at, boxes = len(boxes), append(boxes, &box{node: n, inRing: inRing[n.ID]})
+			at, boxes = len(boxes), append(boxes, &box{node: n, inRing: inRing[n.ID], blame: blame})
 		}
 		if shared {
 			boxOfType[n.Type] = at

@@ -36,6 +36,51 @@ func ShortName(n *analyze.Node, width int) string {
 	}
 }
 
+// Distinctions gives by ID a few characters more for the nodes whose type and ShortName another one shares.
+func Distinctions(nodes []analyze.Node, width int) map[string]string {
+	alike := map[[2]string]map[string]*analyze.Node{}
+	for i := range nodes {
+		n := &nodes[i]
+		key := [2]string{n.Type, ShortName(n, width)}
+		if alike[key] == nil {
+			alike[key] = map[string]*analyze.Node{}
+		}
+		alike[key][n.ID] = n
+	}
+	notes := map[string]string{}
+	for key, group := range alike {
+		for _, tell := range distinctions {
+			told := map[string]string{} // IDs by note
+			for id, n := range group {
+				told[tell(n)] = id
+			}
+			if len(group) == 1 || len(told) < len(group) {
+				continue
+			}
+			for note, id := range told {
+				if note != key[1] {
+					notes[id] = note
+				}
+			}
+			break
+		}
+	}
+	return notes
+}
+
+// distinctions lists what may tell nodes apart, the most useful first.
+var distinctions = []func(*analyze.Node) string{
+	func(n *analyze.Node) string { return clipStart(n.Address, 15) },
+	func(n *analyze.Node) string { return words.Clip(n.Name, 9) },
+	func(n *analyze.Node) string {
+		if n.Port == 0 {
+			return "client"
+		}
+		return fmt.Sprint("port ", n.Port)
+	},
+	func(n *analyze.Node) string { return ClipMiddle(n.ID, 15) },
+}
+
 // ClipMiddle shortens a host's name and keeps its end, where the instances of one function differ.
 func ClipMiddle(name string, width int) string {
 	letters := []rune(name)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"sbiscope/analyze"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -15,26 +16,37 @@ import (
 const (
 	boxWidth, boxHeight = 146.0, 42.0
 	boxSpacing          = 12.0
+	boxName             = 18 // characters
 	selfLinkHeight      = 52.0
 	topologyMargin      = 20.0
 	// labelledLinks is the most links that all get a label. Beyond it, only those of a ring do.
 	labelledLinks = 64
 )
 
-// TopologyOptions tell how to draw a topology. Either function may be nil.
+// TopologyOptions tell how to draw a topology. Any may be nil.
 type TopologyOptions struct {
-	// Grouped reports whether the nodes of a type, or the Untyped ones, share one box.
+	// Grouped reports whether the nodes of a type, or the store.Untyped ones, share one box.
 	Grouped func(nfType string) bool
-	// Href gives the address of the traces through a node or a type, or of their loops alone.
-	Href func(node string, loops bool) string
+	// Blamed holds by ID the words for the nodes at fault.
+	Blamed map[string]string
+	// NodeHref gives the address of the traces through a node or a type, and LinkHref of those between two.
+	NodeHref func(node string) string
+	LinkHref func(from, to string) string
 }
 
 // Topology draws who talked to whom, with clients to the left and producers to the right.
 func Topology(t store.Topology, options TopologyOptions) template.HTML {
 	g := graph{options: options}
-	if g.boxes, g.bundles = group(t, options.Grouped); len(g.boxes) == 0 {
+	if g.boxes, g.bundles = group(t, options); len(g.boxes) == 0 {
 		return ""
 	}
+	var single []analyze.Node
+	for _, b := range g.boxes {
+		if b.members == 1 {
+			single = append(single, b.node)
+		}
+	}
+	g.notes = Distinctions(single, boxName)
 	size := g.arrange()
 	g.open("svg", "class", "topology", "role", "group", "aria-label", "Topology", "width", size.x, "height", size.y,
 		"viewBox", fmt.Sprint(point{-topologyMargin, -topologyMargin}, size))
@@ -54,6 +66,7 @@ type graph struct {
 	options TopologyOptions
 	boxes   []*box
 	bundles []*bundle
+	notes   map[string]string // by node
 	busiest int64
 	// labelWidth is that of the level stretch of a link, which carries its label.
 	labelWidth float64
@@ -76,8 +89,6 @@ func (g *graph) arrange() (size point) {
 		default:
 			b.labelHeight = 24
 		}
-		g.boxes[b.from].requests += b.Requests
-		g.boxes[b.to].requests += b.Requests
 		if b.from == b.to {
 			g.boxes[b.from].height += 2 * selfLinkHeight
 		}
@@ -95,20 +106,17 @@ func (g *graph) labelled(b *bundle) bool { return len(g.bundles) <= labelledLink
 
 func (g *graph) x(v *vertex) float64 { return boxWidth/2 + g.pitch*float64(v.column) }
 
-func (g *graph) href(b *box, loops bool) string {
-	key := b.node.ID
+// key names the box in a filter.
+func (b *box) key() string {
 	if b.members > 1 {
-		key = b.node.Type
+		return cmp.Or(b.node.Type, store.Untyped)
 	}
-	if g.options.Href == nil || key == "" {
-		return ""
-	}
-	return g.options.Href(key, loops)
+	return b.node.ID
 }
 
 func (b *box) String() string {
 	if b.members > 1 {
-		return fmt.Sprintf("%d %s nodes", b.members, cmp.Or(b.node.Type, Untyped))
+		return fmt.Sprintf("%d %s nodes", b.members, b.key())
 	}
 	return Describe(&b.node)
 }
@@ -116,17 +124,23 @@ func (b *box) String() string {
 func (g *graph) box(i int) {
 	b := g.boxes[i]
 	x, y := g.x(&b.vertex)-boxWidth/2, b.y-boxHeight/2
-	g.link(g.href(b, false), b.String(), "class", "node"+when(b.inRing, "looped")+when(b.node.Inferred, "inferred"), "data-node", i)
-	name := ShortName(&b.node, 18)
+	href := ""
+	if g.options.NodeHref != nil {
+		href = g.options.NodeHref(b.key())
+	}
+	g.link(href, b.String(), "class", "node"+when(b.inRing, "looped")+when(b.blame != "", "fault")+when(b.node.Inferred, "inferred"), "data-node", i)
+	nfType, name := typeOf(&b.node), ShortName(&b.node, boxName)
 	if b.members > 1 {
-		name = fmt.Sprintf("%d nodes", b.members)
+		nfType, name = words.Clip(b.key(), 12), fmt.Sprintf("%d nodes", b.members)
 		g.shape("rect", "x", x+4, "y", y+4, "width", boxWidth-8, "height", boxHeight, "rx", 7)
+	} else if note := g.notes[b.node.ID]; note != "" {
+		name = ShortName(&b.node, max(boxName+2-len(note), 5)) + " " + note
 	}
 	g.shape("rect", "x", x, "y", y, "width", boxWidth, "height", boxHeight, "rx", 7)
-	g.text(x+10, y+17, "type", typeOf(&b.node))
+	g.text(x+10, y+17, "type", nfType)
 	g.text(x+10, y+33, "muted", name)
-	if b.inRing {
-		g.text(x+boxWidth-9, y+17, "end alert", "in loop")
+	if b.inRing || b.blame != "" {
+		g.text(x+boxWidth-9, y+17, "end"+when(b.blame != "", "alert")+when(b.blame == "", "muted"), cmp.Or(b.blame, "in loop"))
 	} else if b.node.Inferred {
 		g.text(x+boxWidth-9, y+17, "end muted", "inferred")
 	}
@@ -135,12 +149,11 @@ func (g *graph) box(i int) {
 
 func (g *graph) bundle(b *bundle) {
 	class := "arrow" + when(b.Loops > 0, "closing") + when(b.Errors > 0 && b.Loops == 0, "failed") + when(b.Inferred, "inferred")
-	// Traces are filtered by one node, and the quieter end comes closest to the link.
-	end := g.boxes[b.to]
-	if g.boxes[b.from].requests < end.requests {
-		end = g.boxes[b.from]
+	href := ""
+	if g.options.LinkHref != nil {
+		href = g.options.LinkHref(g.boxes[b.from].key(), g.boxes[b.to].key())
 	}
-	g.link(g.href(end, b.Loops > 0), g.tooltip(b), "class", class, "data-from", b.from, "data-to", b.to, "tabindex", -1)
+	g.link(href, g.tooltip(b), "class", class, "data-from", b.from, "data-to", b.to, "tabindex", -1)
 	path, label, tip, angle := g.route(b)
 	g.shape("path", "class", "hit", "d", path)
 	g.shape("path", "class", "line", "d", path, "stroke-width", 1+2.6*math.Sqrt(float64(b.Requests)/float64(max(g.busiest, 1))))

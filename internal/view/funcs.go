@@ -1,11 +1,11 @@
 package view
 
 import (
-	"cmp"
 	"fmt"
 	"html/template"
 	"net/url"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,37 +13,41 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/diagram"
-	"sbiscope/internal/report"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
 
+// nameWidth is the most characters of a node's name outside a drawing.
+const nameWidth = 44
+
 var funcs = template.FuncMap{
-	"number":    func(n any) string { return words.Number(reflect.ValueOf(n).Int()) },
-	"count":     func(n any, noun string) string { return words.Count(reflect.ValueOf(n).Int(), noun) },
-	"bytes":     func(n int64) string { return humanize.IBytes(uint64(max(n, 0))) },
-	"millis":    words.Millis,
-	"printable": words.Printable,
-	"clip":      func(most int, text string) string { return words.Clip(text, most) },
-	"share":     words.Share,
-	"percent":   func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
-	"spaced":    func(word string) string { return strings.ReplaceAll(word, "_", " ") },
-	"sentence":  sentence,
-	"join":      strings.Join,
-	"list":      func(items ...string) []string { return items },
-	"reason":    sbi.StatusText,
-	"day":       func(t time.Time) string { return t.UTC().Format(time.DateOnly) },
-	"clock":     func(t time.Time) string { return t.UTC().Format("15:04:05.000") },
-	"stamp":     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000 UTC") },
-	"short":     diagram.ShortName,
-	"describe":  diagram.Describe,
-	"ring":      diagram.Ring,
-	"timeline":  diagram.Timeline,
-	"route":     foldRoute,
-	"frames":    frames,
-	"doubt":     doubt,
-	"length":    length,
-	"splitPath": splitPath,
+	"number":      func(n any) string { return words.Number(reflect.ValueOf(n).Int()) },
+	"count":       func(n any, noun string) string { return words.Count(reflect.ValueOf(n).Int(), noun) },
+	"bytes":       func(n int64) string { return humanize.IBytes(uint64(max(n, 0))) },
+	"millis":      words.Millis,
+	"printable":   words.Printable,
+	"clip":        func(most int, text string) string { return words.Clip(text, most) },
+	"share":       words.Share,
+	"percent":     func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
+	"spaced":      func(word string) string { return strings.ReplaceAll(word, "_", " ") },
+	"sentence":    sentence,
+	"join":        strings.Join,
+	"list":        func(items ...string) []string { return items },
+	"reason":      sbi.StatusText,
+	"day":         func(t time.Time) string { return t.UTC().Format(time.DateOnly) },
+	"clock":       func(t time.Time) string { return t.UTC().Format("15:04:05.000") },
+	"stamp":       func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000 UTC") },
+	"short":       func(n *analyze.Node) string { return diagram.ShortName(n, nameWidth) },
+	"describe":    diagram.Describe,
+	"ring":        diagram.Ring,
+	"timeline":    diagram.Timeline,
+	"route":       foldRoute,
+	"frames":      frames,
+	"serverPorts": serverPorts,
+	"listed":      words.List,
+	"doubt":       doubt,
+	"length":      length,
+	"splitPath":   splitPath,
 }
 
 // doubt gives the word that goes before what the capture suggests and does not prove.
@@ -99,51 +103,21 @@ func frames(numbers []int64) string {
 	if len(numbers) > most {
 		texts = append(texts, fmt.Sprintf("%d more", len(numbers)-most))
 	}
-	return words.List(texts)
+	if len(numbers) == 1 {
+		return "Frame " + texts[0]
+	}
+	return "Frames " + words.List(texts)
 }
 
-// stretch is a part of a route that comes Times times in a row.
-type stretch struct {
-	Stops []stop
-	Times int
-}
-
-type stop struct {
-	*analyze.Node
-	Mark string // what the node did
-}
-
-// Tag gives the shortest text that tells the node from the others of a route.
-func (s stop) Tag() string {
-	if s.Name == "" || sbi.IsUUID(s.Name) || sbi.IsAddress(s.Name) {
-		return diagram.ShortName(s.Node, 16)
+// serverPorts lists the ports that Wireshark must take for HTTP/2 to show a trace.
+func serverPorts(t *analyze.Trace) (texts []string) {
+	var ports []uint16
+	for i := range t.Legs {
+		ports = append(ports, t.Legs[i].Dst.Port())
 	}
-	host, _, _ := strings.Cut(s.Name, ".")
-	if _, plmn, ok := strings.Cut(s.Name, ".mnc"); ok && strings.EqualFold(host, s.Type) {
-		return "mnc" + strings.TrimSuffix(plmn, ".3gppnetwork.org")
+	slices.Sort(ports)
+	for _, port := range slices.Compact(ports) {
+		texts = append(texts, fmt.Sprint(port))
 	}
-	return diagram.ClipMiddle(host, 18)
-}
-
-// foldRoute folds a route's laps, and marks the last visit to one node.
-func foldRoute(route []*analyze.Node, marked *analyze.Node, mark string) []stretch {
-	keys := make([]string, len(route))
-	for i, n := range route {
-		keys[i] = cmp.Or(n.ID, n.String())
-	}
-	var stretches []stretch
-	var last *stop
-	for _, lap := range report.FoldLaps(keys) {
-		stops := make([]stop, lap.Length)
-		for i := range stops {
-			if stops[i].Node = route[lap.Start+i]; diagram.SameNode(stops[i].Node, marked) {
-				last = &stops[i]
-			}
-		}
-		stretches = append(stretches, stretch{stops, lap.Times})
-	}
-	if last != nil {
-		last.Mark = mark
-	}
-	return stretches
+	return texts
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/diagram"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -32,6 +33,8 @@ func (Nodes) head() (string, string, string) { return "nodes", "nodes", "Nodes" 
 // NodeRow is a node with its traffic and what it is blamed for.
 type NodeRow struct {
 	*analyze.NodeInfo
+	// Note tells the node from others that read the same, where its address does not.
+	Note               string
 	Sent, Received     int64
 	Incidents, Notices []Card
 }
@@ -39,9 +42,15 @@ type NodeRow struct {
 // Rows gives the nodes: those at fault first, then the relays, then the rest by type.
 func (n Nodes) Rows() []*NodeRow {
 	all, byID := make([]*NodeRow, len(n.Infos)), make(map[string]*NodeRow)
+	nodes := make([]analyze.Node, len(n.Infos))
 	for i := range n.Infos {
-		all[i] = &NodeRow{NodeInfo: &n.Infos[i]}
+		all[i], nodes[i] = &NodeRow{NodeInfo: &n.Infos[i]}, n.Infos[i].Node
 		byID[all[i].ID] = all[i]
+	}
+	for id, note := range diagram.Distinctions(nodes, nameWidth) {
+		if note != byID[id].Address {
+			byID[id].Note = note
+		}
 	}
 	for _, link := range n.Graph.Links {
 		if from := byID[link.From]; from != nil {
@@ -55,7 +64,7 @@ func (n Nodes) Rows() []*NodeRow {
 		if in.Node == nil || byID[in.Node.ID] == nil {
 			continue
 		}
-		if r, c := byID[in.Node.ID], (Card{n.Links, &n.Incidents[i]}); in.Severity == analyze.SeverityNotice {
+		if r, c := byID[in.Node.ID], (Card{Links: n.Links, Incident: &n.Incidents[i]}); in.Severity == analyze.SeverityNotice {
 			r.Notices = append(r.Notices, c)
 		} else {
 			r.Incidents = append(r.Incidents, c)
@@ -93,7 +102,7 @@ func (n Nodes) Find(id string) (Node, bool) {
 		if r.ID == id || slices.Contains(r.Aliases, id) {
 			graph := n.Graph
 			graph.Links = slices.DeleteFunc(slices.Clone(graph.Links), func(l store.Link) bool { return l.From != r.ID && l.To != r.ID })
-			return Node{n.Links, r, Topology{n.Links, graph}.Rows()}, true
+			return Node{n.Links, r, Topology{Links: n.Links, Graph: graph}.Rows()}, true
 		}
 	}
 	return Node{}, false

@@ -24,6 +24,8 @@ type Overview struct {
 	Timeline    store.Timeline
 	Incidents   []analyze.Incident
 	Originators []store.Originator
+	// Circling is the loops in progress.
+	Circling []analyze.Incident
 }
 
 func (Overview) head() (string, string, string) { return "overview", "overview", "Overview" }
@@ -40,7 +42,7 @@ func (o Overview) Totals() (total store.Point) {
 func (o Overview) Span() string {
 	const layout = "2 January 2006"
 	points := o.Timeline.Points
-	days := slices.Compact([]string{points[0].Time.UTC().Format(layout), points[len(points)-1].Time.UTC().Format(layout)})
+	days := slices.Compact([]string{points[0].Time.UTC().Format(layout), o.Timeline.Last.UTC().Format(layout)})
 	return strings.Join(days, " to ") + " · a bar is " + length(time.Duration(o.Timeline.StepMS)*time.Millisecond)
 }
 
@@ -54,23 +56,18 @@ type Verdict struct {
 
 // Verdict sums the page up.
 func (o Overview) Verdict() (v Verdict) {
+	if loops := o.Unstored(); len(loops) > 0 {
+		return Verdict{circlingVerdict(loops), analyze.SeverityError, &Card{Links: o.Links, Incident: &loops[0]}}
+	}
 	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.Incidents)
 	if len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
-		v.Lead = &Card{o.Links, &o.Incidents[0]}
+		v.Lead = &Card{Links: o.Links, Incident: &o.Incidents[0]}
 	}
 	return v
 }
 
-// LoopKind gives the kind of finding behind the count of loops, which includes those of redirects.
-func (o Overview) LoopKind() string {
-	has := func(kind string) bool {
-		return slices.ContainsFunc(o.Incidents, func(in analyze.Incident) bool { return in.Kind == kind })
-	}
-	if !has("loop") && has("redirect_loop") {
-		return "redirect_loop"
-	}
-	return "loop"
-}
+// Requests counts those with a kind of finding, as the verdict does.
+func (o Overview) Requests(kind string) int64 { return requestsIn(o.Incidents, kind) }
 
 // Unfinished gives a file in scope that is not read to its end, or nil.
 func (o Overview) Unfinished() *store.Source {
@@ -92,6 +89,7 @@ func (o Overview) Expired() bool {
 type Card struct {
 	Links
 	*analyze.Incident
+	InProgress bool
 }
 
 // Href gives the incident's page, or its section of the report.
@@ -108,17 +106,22 @@ func (c Card) NodeHref() string { return c.Links.Node(c.Incident.Node) }
 // Role says what the incident's node did. Not every node that an incident names is to blame for it.
 func (c Card) Role() string {
 	switch {
+	case blames(c.Kind, c.Severity):
+		return diagram.Blame(c.Confidence)
 	case c.Severity == analyze.SeverityFailure:
 		return doubt(c.Confidence) + madeError
 	case c.Severity == analyze.SeverityNotice:
 		return "concerned"
 	case c.Kind == "hop_exhaustion":
 		return "rejected it"
-	case c.Kind == "unanswered":
-		return "did not answer"
 	default:
-		return diagram.Blame(c.Confidence)
+		return "did not answer"
 	}
+}
+
+// blames reports whether the node of such a finding is at fault.
+func blames(kind string, severity analyze.Severity) bool {
+	return severity.Rank() <= analyze.SeverityWarning.Rank() && kind != "hop_exhaustion" && kind != "unanswered"
 }
 
 // RoleLabel is Role as the heading of the node's name.
@@ -142,8 +145,9 @@ type Cards struct {
 // Cards parts the incidents from the notices, which must not bury them.
 func (o Overview) Cards() (list Cards) {
 	all := o.Here == nil || o.Param("incidents") == "all"
-	for i := range o.Incidents {
-		switch c := (Card{o.Links, &o.Incidents[i]}); {
+	incidents := append(o.Unstored(), o.Incidents...)
+	for i := range incidents {
+		switch c := (Card{o.Links, &incidents[i], slices.ContainsFunc(o.Circling, withID(incidents[i].ID))}); {
 		case o.Here == nil && i >= reportIncidents:
 			return list
 		case c.Severity == analyze.SeverityNotice:
@@ -157,14 +161,35 @@ func (o Overview) Cards() (list Cards) {
 	return list
 }
 
+// Origin is a row of the ranking of originators.
+type Origin struct {
+	store.Originator
+	Note string // tells its node from others that read the same
+}
+
 // TopOriginators gives those that made the most errors.
-func (o Overview) TopOriginators() []store.Originator {
-	return o.Originators[:min(len(o.Originators), shownOriginators)]
+func (o Overview) TopOriginators() (top []Origin) {
+	var nodes []analyze.Node
+	shown := o.Originators[:min(len(o.Originators), shownOriginators)]
+	for _, origin := range shown {
+		nodes = append(nodes, origin.Node)
+	}
+	notes := diagram.Distinctions(nodes, nameWidth)
+	for _, origin := range shown {
+		top = append(top, Origin{origin, notes[origin.Node.ID]})
+	}
+	return top
 }
 
 // Limited lists the sources whose quality limits the verdict.
 func (o Overview) Limited() []store.Source {
 	return slices.DeleteFunc(slices.Clone(o.Sources), func(s store.Source) bool { return len(s.Quality.Warnings) == 0 && s.Error == "" })
+}
+
+// Labels reports whether a warning needs its source's name before it: there are several, and it does not start with that file.
+func (o Overview) Labels(name, warning string) bool {
+	file, _, _ := strings.Cut(warning, ": ")
+	return len(o.Sources) > 1 && file[strings.LastIndexAny(file, `/\`)+1:] != name
 }
 
 // Incident is the page of one incident.
@@ -174,12 +199,14 @@ type Incident struct {
 	// Example is the first trace, and nil where it is no longer kept. Latest lists the newest.
 	Example *analyze.Trace
 	Latest  []*analyze.Trace
+	// InProgress tells that requests are in this loop now.
+	InProgress bool
 }
 
 func (in Incident) head() (string, string, string) { return "incident", "overview", in.Incident.Title }
 
 // Card gives the incident as the overview has it.
-func (in Incident) Card() Card { return Card{in.Links, in.Incident} }
+func (in Incident) Card() Card { return Card{in.Links, in.Incident, in.InProgress} }
 
 // Rows gives the latest traces as a table has them.
 func (in Incident) Rows() []TraceRow { return rows(in.Links, in.Latest) }

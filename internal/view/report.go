@@ -106,7 +106,7 @@ func (r *Report) Write(w io.Writer, source store.Source, incidents []analyze.Inc
 	page := reportPage{
 		Name:     source.Name,
 		Overview: Overview{Sources: []store.Source{source}, Timeline: r.timeline.result(), Incidents: incidents, Originators: r.rankOriginators(directory)},
-		Topology: Topology{Graph: graph.Topology()},
+		Topology: Topology{Graph: graph.Topology(), Incidents: incidents},
 		LeftOut:  max(len(incidents)-reportIncidents, 0),
 	}
 	for i := range incidents[:len(incidents)-page.LeftOut] {
@@ -160,7 +160,7 @@ func (s *stepper) add(t *analyze.Trace) {
 }
 
 func (s *stepper) result() store.Timeline {
-	timeline := store.Timeline{StepMS: 1 << s.shift}
+	timeline := store.Timeline{StepMS: 1 << s.shift, Last: time.UnixMilli(s.last)}
 	for at := s.first >> s.shift; s.points != nil && at <= s.last>>s.shift; at++ {
 		p := s.points[at]
 		p.Time = time.UnixMilli(at << s.shift)

@@ -21,7 +21,8 @@ const (
 // Topology is the page that shows who talks to whom.
 type Topology struct {
 	Links
-	Graph store.Topology
+	Graph     store.Topology
+	Incidents []analyze.Incident
 }
 
 func (Topology) head() (string, string, string) { return "topology", "topology", "Topology" }
@@ -29,7 +30,7 @@ func (Topology) head() (string, string, string) { return "topology", "topology",
 func (t Topology) counts() map[string]int {
 	counts := make(map[string]int)
 	for _, n := range t.Graph.Nodes {
-		counts[cmp.Or(n.Type, diagram.Untyped)]++
+		counts[cmp.Or(n.Type, store.Untyped)]++
 	}
 	return counts
 }
@@ -71,15 +72,17 @@ func (t Topology) Toggles() (toggles []Toggle) {
 
 // Drawing draws the graph.
 func (t Topology) Drawing() template.HTML {
-	grouped := t.grouped()
+	grouped, blamed := t.grouped(), map[string]string{}
+	for _, in := range t.Incidents {
+		if in.Severity == analyze.SeverityError && blames(in.Kind, in.Severity) && in.Node != nil && (blamed[in.Node.ID] == "" || in.Confidence == "certain") {
+			blamed[in.Node.ID] = diagram.Blame(in.Confidence)
+		}
+	}
 	return diagram.Topology(t.Graph, diagram.TopologyOptions{
-		Grouped: func(nfType string) bool { return slices.Contains(grouped, nfType) },
-		Href: func(node string, loops bool) string {
-			if loops {
-				return t.To("/traces", "node", node, "finding", "loop")
-			}
-			return t.To("/traces", "node", node)
-		},
+		Grouped:  func(nfType string) bool { return slices.Contains(grouped, nfType) },
+		Blamed:   blamed,
+		NodeHref: func(node string) string { return t.To("/traces", "node", node) },
+		LinkHref: t.between,
 	})
 }
 
@@ -88,6 +91,15 @@ type LinkRow struct {
 	store.Link
 	Links
 	Sender, Receiver *analyze.Node
+	// The notes tell each end from other nodes that read the same.
+	SenderNote, ReceiverNote string
+}
+
+// Traces gives the address of the link's traces.
+func (r LinkRow) Traces() string { return r.between(r.From, r.Link.To) }
+
+func (l Links) between(from, to string) string {
+	return l.To("/traces", "link_from", from, "link_to", to)
 }
 
 // Rows lists the links that matter most: those of rings, then by errors, then by traffic.
@@ -97,9 +109,10 @@ func (t Topology) Rows() []LinkRow {
 		byID[t.Graph.Nodes[i].ID] = &t.Graph.Nodes[i]
 	}
 	var all []LinkRow
+	notes := diagram.Distinctions(t.Graph.Nodes, nameWidth)
 	for _, link := range t.Graph.Links {
 		if from, to := byID[link.From], byID[link.To]; from != nil && to != nil {
-			all = append(all, LinkRow{link, t.Links, from, to})
+			all = append(all, LinkRow{link, t.Links, from, to, notes[from.ID], notes[to.ID]})
 		}
 	}
 	slices.SortStableFunc(all, func(a, b LinkRow) int {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/diagram"
 	"sbiscope/store"
 )
 
@@ -84,8 +85,27 @@ func rows(links Links, traces []*analyze.Trace) []TraceRow {
 	return all
 }
 
-// Role says what the originator did.
-func (r TraceRow) Role() string {
+// Stretches gives the route, with the nodes at fault marked, and the one that made the error.
+func (r TraceRow) Stretches() []stretch {
+	stretches := foldRoute(r.Route, r.Originator, r.role())
+	for _, f := range gravestFirst(r.Findings) {
+		if !blames(f.Kind, f.Severity) {
+			continue
+		}
+		if culprit := lastVisit(stretches, f.Node); culprit != nil && culprit.Tone != "fault" {
+			culprit.Mark, culprit.Tone = strings.TrimSuffix(diagram.Blame(f.Confidence)+", "+culprit.Mark, ", "), "fault"
+		}
+	}
+	// A relay that rightly stopped a loop must not look like its cause.
+	looped := slices.ContainsFunc(r.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" })
+	if origin := lastVisit(stretches, r.Originator); looped && origin != nil && origin.Tone == "" {
+		origin.Tone = "blameless"
+	}
+	return stretches
+}
+
+// role says what the originator did.
+func (r TraceRow) role() string {
 	if r.Failure == nil {
 		return madeError
 	}

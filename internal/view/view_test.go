@@ -98,6 +98,31 @@ func TestOnlyASourceThatIsBeingWrittenIsLive(t *testing.T) {
 	holds(t, Frame{Links: at("/")}, Overview{Links: at("/"), Sources: []store.Source{{State: "done", Traces: 9}}}, "have expired")
 }
 
+func TestNodesThatReadTheSameAreToldApart(t *testing.T) {
+	nodes := []analyze.Node{
+		{ID: "a", Type: "NSSF", Address: "127.0.0.1", Name: "39071c32-610c-41ee-88db-db0243acbcd6"},
+		{ID: "b", Type: "NSSF", Address: "127.0.0.1", Name: "39eaa72c-610c-41ee-81c3-df824c6d5975"},
+		{ID: "c", Type: "SCP", Address: "192.0.2.11", Name: "scp1.example.org"},
+		{ID: "d", Type: "SCP", Address: "192.0.2.12", Name: "scp1.example.org"},
+		{ID: "e", Address: "192.0.2.21"}, {ID: "f", Address: "192.0.2.22"},
+	}
+	frame := Frame{Links: at("/topology?group=untyped")}
+	holds(t, frame, Nodes{Links: frame.Links, Infos: []analyze.NodeInfo{{Node: nodes[0]}, {Node: nodes[1]}}}, ">39071c32…<", ">39eaa72c…<")
+	holds(t, frame, Topology{Links: frame.Links, Graph: store.Topology{Nodes: nodes}}, ">scp1… 192.0.2.11<", ">scp1… 192.0.2.12<", ">untyped<", "!>node<")
+}
+
+func TestOverviewWording(t *testing.T) {
+	start := time.Date(2026, 12, 15, 0, 0, 0, 0, time.UTC)
+	cut := store.Source{Name: "cut.pcap", Quality: analyze.Quality{Warnings: []string{"day1/cut.pcap: cut off", "2 holes"}}}
+	holds(t, Frame{Links: at("/")}, Overview{
+		Links: at("/"), Sources: []store.Source{cut, {}},
+		Timeline: store.Timeline{StepMS: 10 * 86_400_000, Points: []store.Point{{Time: start, Requests: 2}}, Last: start.AddDate(0, 0, 5)},
+	}, "15 December 2026 to 20 December 2026", "<li>day1/cut.pcap: cut off", "<b>cut.pcap</b>: 2 holes")
+	if one, two := frames([]int64{7}), frames([]int64{7, 9}); one != "Frame 7" || two != "Frames 7 and 9" {
+		t.Errorf("got %q and %q", one, two)
+	}
+}
+
 func TestReportCountsEveryTraceAndKeepsFew(t *testing.T) {
 	const traces = 20_000
 	var report Report
