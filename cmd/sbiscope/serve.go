@@ -131,8 +131,11 @@ func (c *serveCommand) serve(ctx context.Context, cmd *cobra.Command, st store.S
 		return err
 	}
 	stream := ingest.IsStream(job.Paths)
-	if stream || (len(job.Paths) > 0 && !c.live.wanted()) {
-		job.Retention, shorter = shorter, ingest.Retention{} // the job is the last thing that may fail
+	if stream || !c.live.wanted() {
+		job.Retention = shorter // the job is the last thing that may fail
+	}
+	if stream {
+		shorter = ingest.Retention{} // the server does not wait for its first trace
 	}
 	metrics := prometheus.NewRegistry()
 	metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))

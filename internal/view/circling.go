@@ -36,6 +36,9 @@ func (o Overview) Unstored() []analyze.Incident {
 	return slices.DeleteFunc(slices.Clone(o.Circling), func(loop analyze.Incident) bool { return slices.ContainsFunc(o.Incidents, withID(loop.ID)) })
 }
 
+// CirclingRequests counts the requests in loops in progress.
+func (o Overview) CirclingRequests() int64 { return requestsIn(o.Circling, "loop") }
+
 func circlingVerdict(loops []analyze.Incident) string {
 	return fmt.Sprintf("%s in progress: %s going in circles.", words.Count(len(loops), "routing loop"), words.Count(requestsIn(loops, "loop"), "request"))
 }
