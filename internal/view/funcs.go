@@ -42,6 +42,7 @@ var funcs = template.FuncMap{
 	"ring":        diagram.Ring,
 	"timeline":    diagram.Timeline,
 	"route":       foldRoute,
+	"markedRoute": TraceRow.markedRoute,
 	"frames":      frames,
 	"serverPorts": serverPorts,
 	"listed":      words.List,

@@ -85,8 +85,8 @@ func rows(links Links, traces []*analyze.Trace) []TraceRow {
 	return all
 }
 
-// Stretches gives the route, with the nodes at fault marked, and the one that made the error.
-func (r TraceRow) Stretches() []stretch {
+// markedRoute gives the route, with the nodes at fault marked, and the one that made the error.
+func (r TraceRow) markedRoute() []stretch {
 	stretches := foldRoute(r.Route, r.Originator, r.role())
 	for _, f := range gravestFirst(r.Findings) {
 		if !blames(f.Kind, f.Severity) {
