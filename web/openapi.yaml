@@ -4,7 +4,7 @@ info:
   version: "1"
   description: >-
     Traces, incidents and nodes of 5G SBI traffic. An unknown or malformed parameter gets a 400 that names it.
-    Objects may gain members.
+    Objects may gain members. Every GET route also takes HEAD.
   license: {name: Apache-2.0}
 security: [{}, {password: []}]
 paths:
@@ -22,9 +22,17 @@ paths:
         - &cause {name: cause, in: query, schema: {type: string, example: MSG_LOOP_DETECTED}}
         - &node {name: node, in: query, description: "The ID, address, name or type of a node that the request passed.", schema: {type: string}}
         - &originator {name: originator, in: query, description: "The same, for the node that made the error.", schema: {type: string}}
+        - &linkFrom {name: link_from, in: query, description: "The same, for the sender on a link of the topology that the request crossed.", schema: {type: string}}
+        - &linkTo {name: link_to, in: query, description: "The same, for the receiver on that link. An end that is left out is any node.", schema: {type: string}}
         - &service {name: service, in: query, schema: {type: string, example: nudm-sdm}}
         - &subscriber {name: subscriber, in: query, schema: {type: string, example: imsi-001010000000001}}
-        - &q {name: q, in: query, description: "A trace's ID, or a part of its subscriber, path, cause, or a node's name or address.", schema: {type: string}}
+        - &q
+          name: q
+          in: query
+          description: >-
+            Up to 12 words. Each must be the trace's method or status, the start of its ID, a word of a finding's kind,
+            or a part of its subscriber, path, target or cause, or of a node's type, name or address.
+          schema: {type: string}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
         - {name: cursor, in: query, description: The "next" of the page before., schema: {type: string}}
       responses:
@@ -43,7 +51,7 @@ paths:
     get:
       operationId: exportTraces
       summary: Every matching trace, one a row.
-      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *service, *subscriber, *q]
+      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *linkFrom, *linkTo, *service, *subscriber, *q]
       responses:
         "200": {description: The table., content: {text/csv: {schema: {type: string}}}}
         default: *problem
@@ -78,7 +86,7 @@ paths:
   /api/v1/incidents/{id}:
     get:
       operationId: getIncident
-      summary: One incident.
+      summary: One incident, or a loop in progress of which no trace is stored yet.
       parameters: [*id, *from, *to, *source]
       responses:
         "200": {description: The incident., content: {application/json: {schema: {$ref: "#/components/schemas/Incident"}}}}
@@ -140,7 +148,7 @@ paths:
         default: *problem
     post:
       operationId: upload
-      summary: Upload captures as one source. They are read after the answer; poll its Location.
+      summary: Upload captures as one source. They are read after the answer; poll its Location. A stored copy that was read with more TLS secrets is kept, with a 409.
       parameters: [{name: name, in: query, description: The source's name. The default is the first file's., schema: {type: string}}]
       requestBody:
         required: true
@@ -190,13 +198,6 @@ paths:
           description: It does.
           content: {application/json: {schema: {type: object, required: [status], properties: {status: {type: string, enum: [ok]}}}}}
         default: *problem
-    head:
-      operationId: probe
-      summary: The same without a body.
-      security: []
-      responses:
-        "200": {description: It does.}
-        default: {description: It does not.}
   /metrics:
     get:
       operationId: metrics
@@ -419,6 +420,7 @@ components:
       required: [step_ms, points]
       properties:
         step_ms: *integer
+        last: {type: string, format: date-time, description: The last instant that the points count.}
         points:
           type: array
           items: {type: object, properties: {time: *time, requests: *integer, exchanges: *integer, errors: *integer, loops: *integer}}
@@ -429,11 +431,19 @@ components:
         id: *string
         name: *string
         kind: {type: string, enum: [file, stream, tap]}
-        state: {type: string, enum: [running, done, failed]}
+        state:
+          type: string
+          enum: [running, stalled, done, failed, expired]
+          description: A running source is stalled after a minute without an update. One that has ended is expired when none of its traces is left.
         error: *string
         progress: {type: number, minimum: 0, maximum: 1}
         added: *time
         updated: *time
         traces: *integer
+        expired: {type: integer, format: int64, description: Those of its traces that a retention has removed.}
         exchanges: *integer
         quality: {type: object, additionalProperties: true, description: "How much could be read, as in the report of sbiscope analyze."}
+        loops:
+          type: array
+          description: While a tap or a stream runs, the loops of the requests that it has not stored yet.
+          items: {$ref: "#/components/schemas/Incident"}
