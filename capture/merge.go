@@ -144,12 +144,9 @@ func (m *merger) Stats() Stats {
 	}
 	stats.Warnings = append(notes, stats.Warnings...)
 	if m.strays == 1 {
-		stats.Strays = "skipped " + m.firstStray.Error()
+		stats.Warnings = append(stats.Warnings, "skipped "+m.firstStray.Error())
 	} else if m.strays > 1 {
-		stats.Strays = fmt.Sprintf("skipped %s that are no captures, such as %v", words.Count(m.strays, "file"), m.firstStray)
-	}
-	if m.strays > 0 {
-		stats.Warnings = append(stats.Warnings, stats.Strays)
+		stats.Warnings = append(stats.Warnings, fmt.Sprintf("skipped %s that are no captures, such as %v", words.Count(m.strays, "file"), m.firstStray))
 	}
 	return stats
 }

@@ -20,6 +20,4 @@ type Stats struct {
 	Limits map[string]int64 `json:"-"`
 	// Warnings tell of damage and reached limits, each with its file and what to do.
 	Warnings []string `json:"-"`
-	// Strays repeats the last of the Warnings where that tells of a folder's files that are no captures. It matters least of all.
-	Strays string `json:"-"`
 }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"time"
 
 	"sbiscope/analyze"
@@ -142,10 +141,6 @@ func (b *batcher) finish(read pipeline.Result, readErr error) (store.Source, err
 		source.Quality.Warnings = append(source.Quality.Warnings, b.expiredText())
 	}
 	source.Quality.Warnings = append(source.Quality.Warnings, b.writer.warnings...)
-	if at := slices.Index(source.Quality.Warnings, read.Quality.Capture.Strays); at >= 0 {
-		warnings := source.Quality.Warnings
-		source.Quality.Warnings = slices.Concat(warnings[:at], warnings[at+1:], warnings[at:at+1])
-	}
 	source.State = "done"
 	if err != nil {
 		source.State, source.Error = "failed", err.Error()

@@ -7,6 +7,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"sbiscope/analyze"
@@ -161,6 +162,10 @@ func (r *run) quality(f *feed) analyze.Quality {
 	for name, count := range q.Capture.Limits {
 		q.Limits[name] += count
 	}
-	q.Warnings = append([]string{}, slices.Concat(q.Capture.Warnings, q.Decode.Warnings, q.Warnings)...)
+	read, least := q.Capture.Warnings, len(q.Capture.Warnings)
+	if least > 0 && strings.HasPrefix(read[least-1], "skipped ") { // a folder's other files must not bury what limits the verdict
+		least--
+	}
+	q.Warnings = append([]string{}, slices.Concat(read[:least], q.Decode.Warnings, q.Warnings, read[least:])...)
 	return q
 }
