@@ -48,6 +48,7 @@ var (
 	runs       = flag.Int("runs", 5, "runs of sbiscope, of which the median counts")
 	withTshark = flag.Bool("tshark", true, "also run tshark, once")
 	keep       = flag.String("keep", "", "write the captures to this folder and leave them there")
+	write      = flag.String("write", "", "only write this workload's capture to standard output")
 )
 
 func main() {
@@ -59,6 +60,9 @@ func main() {
 }
 
 func run() error {
+	if *write != "" {
+		return writeWorkload(*write)
+	}
 	if _, err := exec.LookPath("tshark"); err != nil && *withTshark {
 		return errors.New("tshark is not installed; install it, or pass -tshark=false")
 	}
@@ -86,11 +90,21 @@ func buildAndCompare(w workload) (err error) {
 	if *keep == "" {
 		defer func() { err = errors.Join(err, os.Remove(file.Name())) }()
 	}
-	buffered := bufio.NewWriterSize(file, 1<<20)
-	if err := errors.Join(w.write(buffered), buffered.Flush(), file.Sync(), file.Close()); err != nil {
+	// A child inherits the peak memory of this process, so another one writes the capture.
+	_, err = timeCommand(file, os.Args[0], "-write", w.name)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}
 	return compare(w, file.Name())
+}
+
+func writeWorkload(name string) error {
+	at := slices.IndexFunc(workloads, func(w workload) bool { return w.name == name })
+	if at < 0 {
+		return fmt.Errorf("no workload is named %q", name)
+	}
+	buffered := bufio.NewWriterSize(os.Stdout, 1<<20)
+	return errors.Join(workloads[at].write(buffered), buffered.Flush())
 }
 
 func compare(w workload, path string) error {

@@ -11,8 +11,9 @@ import (
 
 const (
 	// batchSize spreads the cost of a channel send, and keeps a batch's messages in the cache.
-	batchSize    = 512
-	batchesAhead = 8
+	batchSize = 512
+	// batchesAhead lets the decoder go on while the analysis works in bursts.
+	batchesAhead = 24
 	// stopPatience is how long stop waits for a Read that blocks, as one on a silent pipe does.
 	stopPatience = 500 * time.Millisecond
 )
