@@ -81,6 +81,9 @@ func (dialect) Contains(q *engine.SQL, column, text string) string {
 	return "position(lower(" + column + "), lower(" + q.Value(text) + ")) > 0"
 }
 
+// Scanning reads forwards and sorts. To read text columns backwards takes five times as long where little matches.
+func (dialect) Scanning() string { return " SETTINGS optimize_read_in_order = 0" }
+
 func (d dialect) Latencies(table string) (from, micros, count string) {
 	return d.Table(table) + " ARRAY JOIN mapKeys(latency_us) AS micros, mapValues(latency_us) AS n", "micros", "n"
 }

@@ -70,6 +70,8 @@ func (dialect) Contains(q *engine.SQL, column, text string) string {
 	return column + " LIKE " + q.Value("%"+likeEscaper.Replace(text)+"%") + ` ESCAPE '\'`
 }
 
+func (dialect) Scanning() string { return "" }
+
 func (dialect) Latencies(table string) (from, micros, count string) {
 	return table + ", json_each(latency_us) AS bucket", "bucket.key", "bucket.value"
 }

@@ -1,12 +1,17 @@
 package engine
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/zeebo/xxh3"
+	"golang.org/x/sync/errgroup"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/codec"
@@ -62,35 +67,43 @@ type decoder func([]byte) (*store.Batch, error)
 // mostListed keeps the list of a query within what a URL can hold.
 const mostListed = 2000
 
-// readChunks decodes chunks, in no order, and hands on each of their traces once.
-func (s *sqlStore) readChunks(ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace)) error {
+// readChunks decodes chunks on all cores, and hands on each of their traces once, one at a time and in no order.
+func (s *sqlStore) readChunks(ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace)) (err error) {
 	var (
-		p    place
-		data []byte
-		seen = map[place]bool{}
+		p        place
+		data     []byte
+		seen     = map[place]bool{}
+		decoders errgroup.Group
+		visiting sync.Mutex
 	)
-	row := func() error {
-		if seen[p] {
-			return nil
-		}
-		seen[p] = true
+	decoders.SetLimit(runtime.GOMAXPROCS(0))
+	unpack := func(p place, data []byte) error {
 		chunk, err := decode(data)
 		if err != nil {
 			return fmt.Errorf("chunk %d of source %s: %w", p.chunk, p.source, err)
 		}
+		visiting.Lock()
+		defer visiting.Unlock()
 		for _, t := range chunk.Traces {
 			visit(place{stored(t.Start).UnixNano(), clean(t.ID), p.source, p.chunk}, t)
+		}
+		return nil
+	}
+	row := func() error {
+		if p, data := p, bytes.Clone(data); !seen[p] {
+			seen[p] = true
+			decoders.Go(func() error { return unpack(p, data) })
 		}
 		return nil
 	}
 	for some := range slices.Chunk(ids, mostListed) {
 		q := s.sql()
 		query := "SELECT id, source, data FROM " + q.Unmerged("chunks") + " WHERE " + q.In("id", q.Value(some))
-		if err := q.each(ctx, query, row, &p.chunk, &p.source, &data); err != nil {
-			return err
+		if err = q.each(ctx, query, row, &p.chunk, &p.source, &data); err != nil {
+			break
 		}
 	}
-	return nil
+	return cmp.Or(decoders.Wait(), err)
 }
 
 // load returns the traces at those places, with the latest identity of their nodes.

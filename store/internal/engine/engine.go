@@ -52,6 +52,8 @@ type Dialect interface {
 	Names(q *SQL, column NodeColumn, groups []Group) string
 	// Contains is true where the column holds the text, in any case of ASCII.
 	Contains(q *SQL, column, text string) string
+	// Scanning ends a query for the newest rows whose conditions read free text.
+	Scanning() string
 	// Latencies joins a table of links to its buckets, and names their microseconds and count.
 	Latencies(table string) (from, micros, count string)
 	// CountDistinct counts the values of a text column that are not empty.

@@ -37,6 +37,7 @@ func (s *sqlStore) search(ctx context.Context, q *SQL, words []string, r roster,
 			where = append(where, "id = "+q.Value(found[0].id))
 		} else {
 			where = append(where, AnyOf(append(q.byForm(word), q.anywhere(word, r)...)))
+			q.suffix = q.Scanning()
 		}
 	}
 	return where, nil

@@ -14,6 +14,7 @@ type SQL struct {
 	Dialect
 	engine Engine
 	args   []any
+	suffix string // of the query for the newest traces
 }
 
 func (s *sqlStore) sql() *SQL { return &SQL{Dialect: s.engine, engine: s.engine} }

@@ -68,7 +68,7 @@ func (q *SQL) newest(ctx context.Context, where string, limit int) ([]place, err
 			p      place
 			places []place
 		)
-		err := q.each(ctx, query+strconv.Itoa(asked), func() error {
+		err := q.each(ctx, query+strconv.Itoa(asked)+q.suffix, func() error {
 			places = append(places, p)
 			return nil
 		}, &p.start, &p.id, &p.source, &p.chunk)
