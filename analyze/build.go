@@ -145,7 +145,7 @@ func (a *Analyzer) finding(f *rules.Finding) Finding {
 			continue
 		}
 		out.Frames = append(out.Frames, l.First().Frame)
-		if len(f.Legs) == 1 && l.Status >= 300 && l.Response.Message != l.First() {
+		if len(f.Legs) == 1 && l.Status >= 300 && l.Request.Message != nil {
 			out.Frames = append(out.Frames, l.Response.Frame)
 		}
 		streams = append(streams, wireshark.Stream{Client: l.Conn.Client, ID: l.Exchange.Stream})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/decode"
 )
@@ -67,17 +68,14 @@ func (s *totals) count(c *rules.Case) {
 		s.quality.Limits[limitLegs]++
 	}
 	for _, l := range c.Legs {
-		s.countFields(l.Request.Message, l.Request.Whole)
-		s.countFields(l.Response.Message, l.Response.Whole)
+		s.countFields(&l.Request)
+		s.countFields(&l.Response)
 	}
 	s.countRoute(c)
 }
 
-func (s *totals) countFields(m *decode.Message, whole bool) {
-	if m == nil {
-		return
-	}
-	if s.quality.Fields += int64(len(m.Headers)); whole {
+func (s *totals) countFields(m *leg.Side) {
+	if s.quality.Fields += int64(m.Fields); m.Whole || m.Message == nil {
 		return
 	}
 	for i := range m.Headers {

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
+	"github.com/zeebo/xxh3"
 )
 
 // overInflatedStart is what is kept of a body that inflates past the limit. A few
@@ -15,15 +17,32 @@ import (
 const overInflatedStart = 4 << 10
 
 // appendBody adds content to m, up to a limit or the first hole. It returns how many bytes it kept.
-func appendBody(m *Message, data []byte, limit int) int {
+func (d *Decoder) appendBody(m *Message, data []byte, end bool) int {
 	if m.BodySize += int64(len(data)); m.BodyLost {
 		return 0
 	}
-	if room := limit - len(m.Body); len(data) > room {
+	if room := d.config.MaxBody - len(m.Body); len(data) > room {
 		data, m.BodyCut = data[:room], true
 	}
-	m.Body = append(m.Body, data...)
+	if end && m.Body == nil && len(data) > 0 && len(data) <= maxSharedBody {
+		m.Body = d.bodies.share(data)
+	} else {
+		m.Body = append(m.Body, data...)
+	}
 	return len(data)
+}
+
+// bodies remembers recent small bodies. A relay passes one on unchanged, and its legs then share it.
+type bodies [256][]byte
+
+const maxSharedBody = 4 << 10
+
+func (b *bodies) share(data []byte) []byte {
+	slot := &b[xxh3.Hash(data)%uint64(len(b))]
+	if !bytes.Equal(*slot, data) {
+		*slot = slices.Clip(bytes.Clone(data))
+	}
+	return *slot
 }
 
 // contentLength returns the length that m is known to declare, or -1.

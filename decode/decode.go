@@ -46,6 +46,7 @@ type Decoder struct {
 	names    infer.Names
 	fields   []hpack.Field // scratch
 	inflater inflater
+	bodies   bodies
 
 	counts counts
 }

@@ -37,6 +37,7 @@ type Message struct {
 	HeadersCut bool
 
 	// Body is the start of the content, after undoing a gzip Content-Encoding.
+	// Messages may share it, so its bytes must not be changed.
 	Body []byte
 	// BodySize counts the content's bytes on the wire, as far as they were seen.
 	BodySize int64

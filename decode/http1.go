@@ -86,7 +86,7 @@ func (c *http1Conn) upgrade(client flow.Side, at flow.Stamp) {
 // keepBody adds to the body of the request that asked for the upgrade.
 func (c *http1Conn) keepBody(side flow.Side, data []byte) {
 	if c.offer != nil && side == c.client {
-		appendBody(c.offer, data, c.session.decoder.config.MaxBody)
+		c.session.decoder.appendBody(c.offer, data, false)
 	}
 }
 

@@ -114,7 +114,7 @@ func (st *stream) addBody(r role, data []byte, end bool, at flow.Stamp) {
 		st.parts[r].provisional = false
 	}
 	st.last = at
-	st.hold(appendBody(st.message(r), data, st.conn.decoder.config.MaxBody))
+	st.hold(st.conn.decoder.appendBody(st.message(r), data, end))
 	if end {
 		st.finishPart(r, true)
 		st.settle()

@@ -31,7 +31,7 @@ func main() {
 	context.AfterFunc(ctx, stop) // the first signal flushes, a second one kills
 	// The live heap is small and turns over fast, so the collector would run all
 	// the time. It counts the ballast as live, though no page of it is ever touched.
-	ballast := make([]byte, 24<<20)
+	ballast := make([]byte, 48<<20)
 	status := run(ctx, newRoot())
 	runtime.KeepAlive(ballast)
 	os.Exit(status)

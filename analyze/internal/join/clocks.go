@@ -15,12 +15,12 @@ import (
 // yet known which leg belongs to which.
 type clocks struct {
 	// ahead is how far each input's clock is ahead. It carries over to requests that tell nothing.
-	ahead map[int]int64
+	ahead map[int32]int64
 }
 
 // bound limits how far the clock of child is ahead of that of parent.
 type bound struct {
-	parent, child int
+	parent, child int32
 	least, most   int64
 }
 
@@ -50,7 +50,7 @@ func (k *clocks) correct(legs []*leg.Leg) {
 
 // rotated reports whether a connection goes on from one input in another, which then have the same clock.
 func rotated(legs []*leg.Leg) bool {
-	inputs := map[*nodes.Conn]int{}
+	inputs := map[*nodes.Conn]int32{}
 	return slices.ContainsFunc(legs, func(l *leg.Leg) bool {
 		before, seen := inputs[l.Conn]
 		inputs[l.Conn] = l.First().Input
@@ -60,7 +60,7 @@ func rotated(legs []*leg.Leg) bool {
 
 // satisfy moves the offsets as little as the bounds ask, and reports whether that can be done.
 func (k *clocks) satisfy(bounds []bound) bool {
-	ahead := map[int]int64{}
+	ahead := map[int32]int64{}
 	maps.Copy(ahead, k.ahead)
 	for round := range min(len(bounds), mostLinks) + 3 {
 		settled := true
@@ -95,7 +95,7 @@ const mostLinks = 64
 type link struct {
 	src          *nodes.Host
 	dst          *nodes.Node
-	input        int
+	input        int32
 	starts, ends []int64 // ends is sorted latest first, and holds only those of responses
 }
 
@@ -152,7 +152,7 @@ func boundsByAddress(legs []*leg.Leg) (bounds []bound) {
 // boundsByLength serves relays that share an address. If the legs are those of one request, each lies inside the next longer one.
 func boundsByLength(legs []*leg.Leg) (bounds []bound) {
 	slices.SortStableFunc(legs, func(a, b *leg.Leg) int { return cmp.Compare(length(b), length(a)) })
-	outer := map[int]*leg.Leg{}
+	outer := map[int32]*leg.Leg{}
 	for i, c := range legs {
 		if p := outer[c.Request.Input]; !c.Answered() || (p != nil && (c.Start < p.Start || c.Done > p.Done)) {
 			return nil

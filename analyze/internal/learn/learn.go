@@ -183,10 +183,11 @@ func (x *Learner) answered(l *leg.Leg) {
 	}
 	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a producer in trouble.
 	ailing := l.Status >= 500 && child == nil && l.Parent != nil && l.Parent.Routed() && l.Request.Whole && !l.Routed()
-	if nfType := sbi.ServiceType(l.Resource.Service); nfType != "" && (ailing || isProducer(l)) && !l.IsCallback() {
-		dst.Claim(nodes.FromService, sbi.Identity{Type: nfType}, frame)
+	served := isProducer(l)
+	if (ailing || served) && !l.IsCallback() {
+		dst.Claim(nodes.FromService, sbi.Identity{Type: sbi.ServiceType(l.Resource.Service)}, frame)
 	}
-	if !isProducer(l) {
+	if !served {
 		return
 	}
 	for at := l; at != nil && at.Status == l.Status; at = at.Parent {

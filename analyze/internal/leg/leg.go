@@ -60,7 +60,10 @@ type Side struct {
 	Via             []sbi.Identity
 	// Sum hashes the body. It is 0 where a part was lost.
 	Sum uint64
-	Has Has
+	// Frame, Input and Fields repeat the message's, which has left the cache by the time that they are needed.
+	Frame         int64
+	Input, Fields int32
+	Has           Has
 	// Whole tells that every field was read, so that a header's absence is evidence.
 	Whole bool
 	// Complete tells that every field was read or inferred.
@@ -166,7 +169,7 @@ type Scratch struct {
 func (l *Leg) Dst() *nodes.Node { return l.Conn.Dst }
 
 // SetClock sets Start and Done from the capture's times, less how far each input's clock is ahead.
-func (l *Leg) SetClock(ahead map[int]int64) {
+func (l *Leg) SetClock(ahead map[int32]int64) {
 	first := l.First()
 	switch l.Start, l.Done = first.Time-ahead[first.Input], Never; {
 	case l.Answered():
@@ -205,11 +208,11 @@ func (l *Leg) Cause() string {
 func (l *Leg) Routed() bool { return l.Target != nil || l.Request.Has&HasDiscovery != 0 }
 
 // First returns the request or, where that was lost, the response.
-func (l *Leg) First() *decode.Message {
+func (l *Leg) First() *Side {
 	if l.Request.Message != nil {
-		return l.Request.Message
+		return &l.Request
 	}
-	return l.Response.Message
+	return &l.Response
 }
 
 // IsCallback reports whether the request is a notification.

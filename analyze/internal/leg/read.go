@@ -46,7 +46,7 @@ func (r *Reader) ReadResponse(l *Leg, m *decode.Message) {
 }
 
 func (r *Reader) readSide(l *Leg, side *Side, m *decode.Message) {
-	*side = Side{Message: m, Whole: !m.HeadersCut, Complete: !m.HeadersCut}
+	*side = Side{Message: m, Frame: m.Frame, Input: int32(m.Input), Fields: int32(len(m.Headers)), Whole: !m.HeadersCut, Complete: !m.HeadersCut}
 	if !m.BodyLost {
 		side.Sum = xxh3.Hash(m.Body) | 1
 	}
