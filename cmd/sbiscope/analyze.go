@@ -84,7 +84,7 @@ func (a *analysis) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	go preferHugePages()
+	preferHugePages()
 	width := terminalWidth(cmd.OutOrStdout())
 	a.style = report.Style{Width: width, Colour: width > 0 && os.Getenv("NO_COLOR") == "", All: a.all}
 	a.out, a.errors = bufio.NewWriterSize(cmd.OutOrStdout(), 1<<16), cmd.ErrOrStderr()
