@@ -94,7 +94,7 @@ func (s *sqlStore) readChunks(ctx context.Context, ids []int64, decode decoder, 
 			seen[p] = true
 			decoders.Go(func() error { return unpack(p, data) })
 		}
-		return nil
+		return ctx.Err()
 	}
 	for some := range slices.Chunk(ids, mostListed) {
 		q := s.sql()
