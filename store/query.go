@@ -12,9 +12,6 @@ type Scope struct {
 	Source   string
 }
 
-// Untyped stands in a Query for the type of the nodes that have none.
-const Untyped = "untyped"
-
 // Query selects traces. A trace must match every field that is not zero.
 type Query struct {
 	Scope
@@ -23,7 +20,7 @@ type Query struct {
 	// Status is the range of statuses, both ends included.
 	Status     *[2]int
 	Cause      string
-	Node       string // the ID, address, name or type of a node that the request passed
+	Node       string // the ID, address, name or type ("untyped" for none) of a node that the request passed
 	Originator string // the same, for the node that made the error
 	// LinkFrom and LinkTo name, in the same ways, the ends of a link of the Topology that the request crossed.
 	LinkFrom, LinkTo string

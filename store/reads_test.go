@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
@@ -117,7 +118,7 @@ func (s *subject) checkFilters(traces []*analyze.Trace) {
 		{store.Query{LinkFrom: scp2.ID, LinkTo: scp1.ID}, isLoop},
 		{store.Query{LinkFrom: scp1.Name, LinkTo: "UDM"}, status(404)},
 		{store.Query{LinkFrom: hidden.ID, LinkTo: scp2.Address}, passes(hidden)},
-		{store.Query{LinkTo: store.Untyped}, passes(pcf)},
+		{store.Query{LinkTo: words.Untyped}, passes(pcf)},
 		{store.Query{LinkFrom: udm.ID}, nil},
 		{store.Query{LinkFrom: amf.ID, LinkTo: udm.ID}, nil},
 		{store.Query{Text: "%"}, nil},

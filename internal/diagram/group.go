@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
@@ -41,7 +42,7 @@ func group(t store.Topology, options TopologyOptions) ([]*box, []*bundle) {
 	boxOf, boxOfType := make(map[string]int), make(map[string]int)
 	for _, n := range nodes {
 		blame := options.Blamed[n.ID]
-		shared := options.Grouped != nil && !inRing[n.ID] && blame == "" && options.Grouped(cmp.Or(n.Type, store.Untyped))
+		shared := options.Grouped != nil && !inRing[n.ID] && blame == "" && options.Grouped(cmp.Or(n.Type, words.Untyped))
 		at, found := boxOfType[n.Type]
 		if !shared || !found {
 			at, boxes = len(boxes), append(boxes, &box{node: n, inRing: inRing[n.ID], blame: blame})

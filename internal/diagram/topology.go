@@ -25,7 +25,7 @@ const (
 
 // TopologyOptions tell how to draw a topology. Any may be nil.
 type TopologyOptions struct {
-	// Grouped reports whether the nodes of a type, or the store.Untyped ones, share one box.
+	// Grouped reports whether the nodes of a type, or the words.Untyped ones, share one box.
 	Grouped func(nfType string) bool
 	// Blamed holds by ID the words for the nodes at fault.
 	Blamed map[string]string
@@ -109,7 +109,7 @@ func (g *graph) x(v *vertex) float64 { return boxWidth/2 + g.pitch*float64(v.col
 // key names the box in a filter.
 func (b *box) key() string {
 	if b.members > 1 {
-		return cmp.Or(b.node.Type, store.Untyped)
+		return cmp.Or(b.node.Type, words.Untyped)
 	}
 	return b.node.ID
 }

@@ -6,9 +6,10 @@ import (
 	"runtime"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/codec"
 )
 
-// batchBytes is about how much of headers and bodies one goroutine encodes at a time.
+// batchBytes is about how much of traces one goroutine encodes at a time.
 const batchBytes = 128 << 10
 
 // Lines writes one trace a line, as JSON. Encoding a trace costs several times
@@ -33,10 +34,7 @@ func NewLines(w io.Writer) *Lines { return &Lines{w: w, filling: &lineBatch{}} }
 func (l *Lines) Write(t *analyze.Trace) error {
 	b := l.filling
 	b.traces = append(b.traces, t)
-	for i := range t.Legs {
-		b.size += messageSize(t.Legs[i].Request) + messageSize(t.Legs[i].Response)
-	}
-	if b.size < batchBytes {
+	if b.size += codec.Weight(t); b.size < batchBytes {
 		return nil
 	}
 	return l.advance(2 * runtime.GOMAXPROCS(0))
@@ -62,14 +60,6 @@ func (l *Lines) advance(ahead int) error {
 		l.filling.text = oldest.text[:0]
 	}
 	return nil
-}
-
-func messageSize(m *analyze.Message) int {
-	const usualField = 64
-	if m == nil {
-		return usualField
-	}
-	return usualField*len(m.Headers) + len(m.Body)
 }
 
 // encode leaves the messages out of what encoding/json sees, and then puts them

@@ -16,17 +16,17 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 		return "No SBI traffic was found.", ""
 	}
 	of := func(n int64) string { return words.Number(n) + " of " + words.Count(requests, "request") }
-	if count, n := tally(incidents, "loop"); count > 0 {
+	if count, n := Tally(incidents, "loop"); count > 0 {
 		noun, verb := "routing loop", "went"
 		if !slices.ContainsFunc(incidents, func(in analyze.Incident) bool { return in.Kind == "loop" && in.Confidence != "likely" }) {
 			noun, verb = "likely routing loop", "seemed to go"
 		}
 		return fmt.Sprintf("%s: %s %s in circles.", words.Count(count-repeated(incidents), noun), of(n), verb), analyze.SeverityError
 	}
-	if count, n := tally(incidents, "redirect_loop"); count > 0 {
+	if count, n := Tally(incidents, "redirect_loop"); count > 0 {
 		return fmt.Sprintf("%s: %s came back to a node that had sent them away.", words.Count(count, "redirect loop"), words.Count(n, "request")), analyze.SeverityError
 	}
-	if _, n := tally(incidents, "hop_exhaustion"); n > 0 {
+	if _, n := Tally(incidents, "hop_exhaustion"); n > 0 {
 		return fmt.Sprintf("No loop seen, but %s ran out of SCP hops.", of(n)), analyze.SeverityError
 	}
 	warnings := 0
@@ -35,7 +35,7 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 			warnings++
 		}
 	}
-	_, failed := tally(incidents, "failure")
+	_, failed := Tally(incidents, "failure")
 	switch {
 	case warnings > 0 && failed > 0:
 		return fmt.Sprintf("No loop seen. %s failed, and there %s.", of(failed), thereAre(warnings)), analyze.SeverityWarning
@@ -55,7 +55,8 @@ func thereAre(warnings int) string {
 	return "are " + words.Count(warnings, "warning")
 }
 
-func tally(incidents []analyze.Incident, kind string) (count int, requests int64) {
+// Tally counts the incidents of a kind, and their requests.
+func Tally(incidents []analyze.Incident, kind string) (count int, requests int64) {
 	for i := range incidents {
 		if incidents[i].Kind == kind {
 			count, requests = count+1, requests+incidents[i].Requests

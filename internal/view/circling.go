@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/report"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -43,11 +44,7 @@ func circlingVerdict(loops []analyze.Incident) string {
 	return fmt.Sprintf("%s in progress: %s going in circles.", words.Count(len(loops), "routing loop"), words.Count(requestsIn(loops, "loop"), "request"))
 }
 
-func requestsIn(incidents []analyze.Incident, kind string) (requests int64) {
-	for i := range incidents {
-		if incidents[i].Kind == kind {
-			requests += incidents[i].Requests
-		}
-	}
+func requestsIn(incidents []analyze.Incident, kind string) int64 {
+	_, requests := report.Tally(incidents, kind)
 	return requests
 }

@@ -9,6 +9,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/diagram"
+	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
@@ -30,7 +31,7 @@ func (Topology) head() (string, string, string) { return "topology", "topology",
 func (t Topology) counts() map[string]int {
 	counts := make(map[string]int)
 	for _, n := range t.Graph.Nodes {
-		counts[cmp.Or(n.Type, store.Untyped)]++
+		counts[cmp.Or(n.Type, words.Untyped)]++
 	}
 	return counts
 }

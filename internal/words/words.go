@@ -12,6 +12,9 @@ import (
 // Masked stands where a secret was, in a header or a body.
 const Masked = "[masked]"
 
+// Untyped stands for the type of the nodes that have none, on a page and in a filter.
+const Untyped = "untyped"
+
 // Number writes n with commas between the thousands.
 func Number[N int | int64](n N) string {
 	text := strconv.FormatInt(int64(n), 10)

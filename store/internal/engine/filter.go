@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
@@ -57,7 +58,7 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span
 func named(key string) func(*analyze.NodeInfo) bool {
 	return func(n *analyze.NodeInfo) bool {
 		return n.ID == key || slices.Contains(n.Aliases, key) ||
-			strings.EqualFold(n.Address, key) || strings.EqualFold(n.Name, key) || strings.EqualFold(cmp.Or(n.Type, store.Untyped), key)
+			strings.EqualFold(n.Address, key) || strings.EqualFold(n.Name, key) || strings.EqualFold(cmp.Or(n.Type, words.Untyped), key)
 	}
 }
 
