@@ -17,7 +17,7 @@ test:
 
 # The race detector needs a C compiler.
 race:
-	CGO_ENABLED=1 go test -race -timeout 40m ./analyze ./capture ./cmd/... ./internal/pipeline ./internal/ingest ./internal/tap/... ./store/sqlite
+	CGO_ENABLED=1 go test -race -timeout 40m ./analyze ./capture ./cmd/... ./internal/service/pipeline ./internal/service/ingest ./internal/service/tap/... ./store/sqlite
 
 lint:
 	go vet -tags manpages ./...
@@ -32,7 +32,7 @@ fuzz:
 	done
 
 bench: build
-	go run ./internal/bench $(BENCHFLAGS)
+	go run ./internal/testkit/bench $(BENCHFLAGS)
 
 dist:
 	deploy/package/build '$(VERSION)' $(PLATFORMS)

@@ -12,7 +12,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
-	"sbiscope/internal/report"
+	"sbiscope/internal/render/report"
 )
 
 // The values that a chaotic exchange draws from. They are few, so that legs join and rules fire.

@@ -11,7 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/words"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 )
 
 // tapped keeps the links for which seen holds.

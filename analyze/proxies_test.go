@@ -15,7 +15,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/traffic"
 )
 

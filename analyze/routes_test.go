@@ -13,7 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"sbiscope/capture"
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 )
 
 func viaLoop() hops { return chain(0, amf, scp1, scp2, scp3, scp1).fail(400, "MSG_LOOP_DETECTED") }

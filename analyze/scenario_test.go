@@ -17,7 +17,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/capture"
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/traffic"
 )
 

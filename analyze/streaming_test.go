@@ -14,7 +14,7 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/capture"
 	"sbiscope/decode"
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/traffic"
 )
 

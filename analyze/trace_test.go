@@ -12,7 +12,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 )
 
 func TestATraceSaysWhatWasAsked(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"sbiscope/capture"
-	"sbiscope/internal/traffic/veth"
+	"sbiscope/internal/testkit/veth"
 )
 
 // listen returns a source, and a function that stops it and returns what it still held.

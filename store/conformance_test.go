@@ -9,7 +9,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/chtest"
+	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
 	"sbiscope/store/clickhouse"
 	"sbiscope/store/sqlite"

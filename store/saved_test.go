@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/chtest"
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
 )
 

@@ -10,9 +10,10 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/ingest"
-	"sbiscope/internal/report"
-	"sbiscope/internal/view"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/render/view"
+	"sbiscope/internal/rollup"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -145,15 +146,15 @@ func within(scope store.Scope) string {
 	return " in the chosen time range and source"
 }
 
-func (s *Server) source(ctx context.Context, id string) (ingest.Listed, error) {
+func (s *Server) source(ctx context.Context, id string) (rollup.Listed, error) {
 	all, err := ingest.Sources(ctx, s.store)
 	if err != nil {
-		return ingest.Listed{}, err
+		return rollup.Listed{}, err
 	}
-	if at := slices.IndexFunc(all, func(source ingest.Listed) bool { return source.ID == id }); at >= 0 {
+	if at := slices.IndexFunc(all, func(source rollup.Listed) bool { return source.ID == id }); at >= 0 {
 		return all[at], nil
 	}
-	return ingest.Listed{}, noSource(id)
+	return rollup.Listed{}, noSource(id)
 }
 
 func noSource(id string) *problem { return notFound("there is no source %q", words.Clip(id, 40)) }

@@ -17,8 +17,8 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/ingest"
-	"sbiscope/internal/view"
+	"sbiscope/internal/render/view"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )

@@ -16,8 +16,8 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/capture"
 	"sbiscope/decode"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/report"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/traffic"
 	"sbiscope/store"
 )

@@ -10,7 +10,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
-	"sbiscope/internal/view"
+	"sbiscope/internal/render/view"
 	"sbiscope/store"
 )
 

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/store"
 )
 

@@ -15,9 +15,9 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/capture"
-	"sbiscope/internal/chtest"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/view"
+	"sbiscope/internal/render/view"
+	"sbiscope/internal/service/pipeline"
+	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
 )
 

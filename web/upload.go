@@ -14,8 +14,9 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/capture"
-	"sbiscope/internal/ingest"
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/rollup"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -124,7 +125,7 @@ func (s *Server) upload(c *gin.Context) error {
 	case source := <-listing.listed:
 		source.Added, source.Updated = time.Now().UTC(), time.Now().UTC()
 		c.Header("Location", "/api/v1/sources/"+source.ID)
-		c.JSON(http.StatusAccepted, ingest.Listed{Source: source})
+		c.JSON(http.StatusAccepted, rollup.Listed{Source: source})
 		return nil
 	case err := <-failed:
 		if errors.Is(err, ingest.ErrKept) {

@@ -15,8 +15,8 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/capture"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/report"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/service/pipeline"
 )
 
 func init() { commands = append(commands, newAnalyze) }

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/report"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/service/pipeline"
 )
 
 // output writes one format.

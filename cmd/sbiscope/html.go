@@ -10,9 +10,9 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/capture"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/report"
-	"sbiscope/internal/view"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/render/view"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 )
 
 func TestHTMLIsOneFileWithALadderForEachIncident(t *testing.T) {

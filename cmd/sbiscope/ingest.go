@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sbiscope/internal/ingest"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/report"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/service/pipeline"
 	"sbiscope/internal/words"
 )
 

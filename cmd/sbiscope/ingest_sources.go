@@ -10,7 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/rollup"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -77,7 +78,7 @@ func deleteSources(cmd *cobra.Command, st store.Store, ids []string) error {
 	return errors.Join(errs...)
 }
 
-func printSources(w io.Writer, sources []ingest.Listed, retention time.Duration) error {
+func printSources(w io.Writer, sources []rollup.Listed, retention time.Duration) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	if len(sources) == 0 {
 		fmt.Fprintln(table, "The store holds no source.")

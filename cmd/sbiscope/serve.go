@@ -18,10 +18,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"sbiscope/internal/ingest"
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/report"
-	"sbiscope/internal/tap"
+	"sbiscope/internal/render/report"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/service/pipeline"
+	"sbiscope/internal/service/tap"
 	"sbiscope/store"
 	"sbiscope/web"
 )

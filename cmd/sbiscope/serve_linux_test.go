@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"sbiscope/internal/testkit/veth"
 	"sbiscope/internal/traffic"
-	"sbiscope/internal/traffic/veth"
 )
 
 func TestServeShowsAnInterface(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/store"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/store"
 )
 

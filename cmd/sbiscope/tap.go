@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/spf13/cobra"
 
-	"sbiscope/internal/ingest"
-	"sbiscope/internal/tap"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/service/tap"
 	"sbiscope/store"
 )
 

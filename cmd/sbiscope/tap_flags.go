@@ -15,8 +15,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
-	"sbiscope/internal/pipeline"
-	"sbiscope/internal/tap"
+	"sbiscope/internal/service/pipeline"
+	"sbiscope/internal/service/tap"
 )
 
 // tapFlags are the flags of the commands that capture on an interface.

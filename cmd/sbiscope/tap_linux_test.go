@@ -17,9 +17,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/testkit/veth"
 	"sbiscope/internal/traffic"
-	"sbiscope/internal/traffic/veth"
 	"sbiscope/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sbiscope/internal/pipeline"
+	"sbiscope/internal/service/pipeline"
 )
 
 func TestTapRejectsBadFlags(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"sbiscope/internal/chtest"
-	"sbiscope/internal/ingest"
+	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/testkit/chtest"
 )
 
 func check(t *testing.T, err error) {

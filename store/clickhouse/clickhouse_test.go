@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/chtest"
+	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
 	"sbiscope/store/internal/engine"
 )

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"sbiscope/internal/chtest"
+	"sbiscope/internal/testkit/chtest"
 )
 
 func TestDSN(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/report"
 	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
@@ -102,7 +101,7 @@ type routeTexts map[[8]*analyze.Node]string
 func (r routeTexts) of(route []*analyze.Node) string {
 	var key [8]*analyze.Node
 	if copy(key[:], route) < len(route) || r[key] == "" {
-		text := clean(report.Route(route, " > "))
+		text := clean(rollup.RouteText(route, " > "))
 		if len(route) > len(key) {
 			return text
 		}

@@ -1,0 +1,132 @@
+package view
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"sbiscope/analyze"
+	"sbiscope/internal/render/diagram"
+	"sbiscope/internal/rollup"
+	"sbiscope/internal/words"
+	"sbiscope/store"
+)
+
+// Node gives the address of a node's page, and nothing for a node without an ID.
+func (l Links) Node(n *analyze.Node) string {
+	if n == nil || n.ID == "" || rollup.IsPlaceholder(n.ID) {
+		return ""
+	}
+	return l.To("/node", "id", n.ID)
+}
+
+// Nodes is the page that lists the nodes.
+type Nodes struct {
+	Links
+	Infos     []analyze.NodeInfo
+	Incidents []analyze.Incident
+	Graph     store.Topology
+}
+
+func (Nodes) head() (string, string, string) { return "nodes", "nodes", "Nodes" }
+
+// NodeRow is a node with its traffic and what it is blamed for.
+type NodeRow struct {
+	*analyze.NodeInfo
+	// Note tells the node from others that read the same, where its address does not.
+	Note               string
+	Sent, Received     int64
+	Incidents, Notices []Card
+}
+
+// Rows gives the nodes: those at fault first, then the relays, then the rest by type.
+func (n Nodes) Rows() []*NodeRow {
+	all, byID := make([]*NodeRow, len(n.Infos)), make(map[string]*NodeRow)
+	nodes := make([]analyze.Node, len(n.Infos))
+	for i := range n.Infos {
+		all[i], nodes[i] = &NodeRow{NodeInfo: &n.Infos[i]}, n.Infos[i].Node
+		byID[all[i].ID] = all[i]
+	}
+	for id, note := range diagram.Distinctions(nodes, nameWidth) {
+		if note != byID[id].Address {
+			byID[id].Note = note
+		}
+	}
+	for _, link := range n.Graph.Links {
+		if from := byID[link.From]; from != nil {
+			from.Sent += link.Requests
+		}
+		if to := byID[link.To]; to != nil {
+			to.Received += link.Requests
+		}
+	}
+	for i, in := range n.Incidents {
+		if in.Node == nil || byID[in.Node.ID] == nil {
+			continue
+		}
+		if r, c := byID[in.Node.ID], (Card{Links: n.Links, Incident: &n.Incidents[i]}); in.Severity == analyze.SeverityNotice {
+			r.Notices = append(r.Notices, c)
+		} else {
+			r.Incidents = append(r.Incidents, c)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b *NodeRow) int {
+		return cmp.Or(a.rank()-b.rank(), cmp.Compare(cmp.Or(a.Type, "~"), cmp.Or(b.Type, "~")), cmp.Compare(a.String(), b.String()))
+	})
+	return all
+}
+
+func (r *NodeRow) rank() int {
+	switch {
+	case len(r.Incidents) > 0:
+		return r.Incidents[0].Severity.Rank()
+	case r.Defences != nil:
+		return 10
+	default:
+		return 11
+	}
+}
+
+// Node is the page of one node.
+type Node struct {
+	Links
+	Row   *NodeRow
+	Peers []LinkRow
+}
+
+func (n Node) head() (string, string, string) { return "node", "nodes", n.Row.String() }
+
+// Find gives the page of the node with that ID or alias.
+func (n Nodes) Find(id string) (Node, bool) {
+	for _, r := range n.Rows() {
+		if r.ID == id || slices.Contains(r.Aliases, id) {
+			graph := n.Graph
+			graph.Links = slices.DeleteFunc(slices.Clone(graph.Links), func(l store.Link) bool { return l.From != r.ID && l.To != r.ID })
+			return Node{n.Links, r, Topology{Links: n.Links, Graph: graph}.Rows()}, true
+		}
+	}
+	return Node{}, false
+}
+
+// Badges sums up what points at the node, the gravest first.
+func (r *NodeRow) Badges() (badges []Option) {
+	var failed int64
+	for _, c := range r.Incidents {
+		badge := Option{string(c.Severity), doubt(c.Confidence) + strings.ReplaceAll(c.Kind, "_", " ")}
+		if c.Severity == analyze.SeverityFailure {
+			failed += c.Requests
+		} else if !slices.Contains(badges, badge) {
+			badges = append(badges, badge)
+		}
+	}
+	if r.Defences != nil && len(r.Defences.UnguardedRing) > 0 {
+		badges = append(badges, Option{string(analyze.SeverityWarning), "unguarded ring"})
+	}
+	if failed > 0 {
+		badges = append(badges, Option{string(analyze.SeverityFailure), "made " + words.Count(failed, "error")})
+	}
+	if len(r.Notices) > 0 {
+		badges = append(badges, Option{string(analyze.SeverityNotice), words.Count(len(r.Notices), "notice")})
+	}
+	return badges
+}
