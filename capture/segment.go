@@ -15,9 +15,12 @@ const (
 
 // Segment is one TCP segment with its link layer and tunnels removed.
 type Segment struct {
-	Time     int64 // capture time, in nanoseconds since the Unix epoch
-	Frame    int64 // the packet's number in its input, from 1, as Wireshark counts
-	Input    int   // index into Source.Inputs
+	Time  int64 // capture time, in nanoseconds since the Unix epoch
+	Frame int64 // the packet's number in its input, from 1, as Wireshark counts
+	Input int   // index into Source.Inputs
+	// Tap tells apart the places at which inputs were captured. Inputs that overlap in time
+	// have different taps, and a file that follows another one, as rotated files do, has its tap.
+	Tap      int
 	Src, Dst netip.AddrPort
 	Seq, Ack uint32
 	Flags    Flags

@@ -53,6 +53,8 @@ type Conn struct {
 	Client, Server netip.AddrPort
 	TLS            bool
 	ServerName     string // from the TLS ClientHello
+	// Tap is that of its first segment. An address such as 127.0.0.1 means another host at each tap.
+	Tap int
 }
 
 // Outcome tells how an Exchange ended.
