@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 
+	"sbiscope/capture/internal/clock"
 	"sbiscope/capture/internal/format"
 	"sbiscope/internal/words"
 )
@@ -22,6 +23,9 @@ type input struct {
 	// start is the time of the first packet, and second the next time that
 	// differs. They are beforeAll where there is none, or for a stream.
 	start, second int64
+	// ahead is how far the input's clock is ahead. It is taken off all times, also the two above.
+	ahead    int64
+	evidence clock.Evidence
 
 	file     *os.File
 	unpacked io.Closer
@@ -60,17 +64,28 @@ func (in *input) probe(config Config) error {
 	return nil
 }
 
-func (in *input) openFile(config Config) (err error) {
-	if in.file, err = os.Open(in.name); err != nil {
-		return err
-	}
-	unpacked, err := format.Unpack(in)
+func (in *input) openFile(config Config) error {
+	unpacked, err := in.unpack()
 	if err != nil {
 		return err
 	}
-	in.unpacked = unpacked
 	in.reader, err = format.NewReader(unpacked, config.MaxPacketSize)
 	return err
+}
+
+// unpack opens the file and returns its content.
+func (in *input) unpack() (io.Reader, error) {
+	file, err := os.Open(in.name)
+	if err != nil {
+		return nil, err
+	}
+	in.file = file
+	unpacked, err := format.Unpack(in)
+	if err != nil {
+		return nil, err
+	}
+	in.unpacked = unpacked
+	return unpacked, nil
 }
 
 // Read reads the file and counts its bytes as they are on disk, for the progress.
@@ -95,6 +110,9 @@ func (in *input) openStream(from io.Reader, config Config) error {
 func (in *input) advance() error {
 	err := in.reader.Next(&in.head)
 	if in.pipe == nil {
+		if in.ahead != 0 && !in.head.Secrets {
+			in.head.Time -= in.ahead
+		}
 		return err
 	}
 	in.isClock = false

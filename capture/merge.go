@@ -121,6 +121,7 @@ func (m *merger) Stats() Stats {
 	defer m.mu.Unlock()
 	stats := m.stats(m.names)
 	notes := slices.Clone(m.notes)
+	stats.ClockOffsets = clockOffsets(m.inputs)
 	streams := false
 	for _, in := range m.inputs {
 		stats.BytesTotal += in.size
@@ -142,7 +143,7 @@ func (m *merger) Stats() Stats {
 		// Damage matters more than the skipped files of a folder, which come first.
 		notes = append(notes[more:], fmt.Sprintf("%d more warnings about single files are not shown", more))
 	}
-	stats.Warnings = append(notes, stats.Warnings...)
+	stats.Warnings = slices.Concat(clockWarnings(m.inputs), notes, stats.Warnings)
 	if m.strays == 1 {
 		stats.Warnings = append(stats.Warnings, "skipped "+m.firstStray.Error())
 	} else if m.strays > 1 {

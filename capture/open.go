@@ -20,6 +20,10 @@ import (
 // The inputs are merged by time, and the order of paths does not matter. A file
 // is open only while the merge is within its time span.
 //
+// Where files hold the same packets or bodies at different times, their clocks
+// differ. Open reads ahead to find that out, and puts them on the clock that
+// most of them agree on. [Stats.ClockOffsets] tells what was corrected.
+//
 // An input that is missing, empty or no capture is an error that names it, but
 // inside a folder it is skipped with a warning. Damage further in is a warning
 // too, and all that can be read is still given.
@@ -34,6 +38,8 @@ func Open(paths []string, config Config) (Source, error) {
 			return nil, errors.Join(err, m.Close())
 		}
 	}
+	slices.SortFunc(m.inputs, compareInputs) // so that the order of paths decides nothing
+	alignClocks(m.inputs, m.config)
 	slices.SortFunc(m.inputs, compareInputs)
 	for i, in := range m.inputs {
 		in.index = i

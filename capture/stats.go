@@ -1,5 +1,7 @@
 package capture
 
+import "time"
+
 // Stats tells what became of the packets of a Source.
 type Stats struct {
 	Packets int64 `json:"packets"`
@@ -11,6 +13,8 @@ type Stats struct {
 	Truncated int64 `json:"packets_truncated"`
 	// KernelDrops counts the packets that a live tap lost before it could read them.
 	KernelDrops int64 `json:"kernel_drops,omitempty"`
+	// ClockOffsets lists the files whose times were corrected.
+	ClockOffsets []ClockOffset `json:"clock_offsets,omitempty"`
 	// BufferFill is the share of a live tap's buffer that waits to be read. At 1 the kernel drops packets.
 	BufferFill float64 `json:"-"`
 
@@ -20,4 +24,13 @@ type Stats struct {
 	Limits map[string]int64 `json:"-"`
 	// Warnings tell of damage and reached limits, each with its file and what to do.
 	Warnings []string `json:"-"`
+}
+
+// ClockOffset tells that the clock of a file differs from the one that most inputs agree on.
+type ClockOffset struct {
+	Input string `json:"input"`
+	// Ahead was taken off the file's times. It is negative for a clock that is behind.
+	Ahead time.Duration `json:"ahead_ns"`
+	// Evidence is what ties the file to another: "packets", "one_way_packets", "bodies" or "rotation".
+	Evidence string `json:"evidence"`
 }
