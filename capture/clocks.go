@@ -12,7 +12,8 @@ import (
 	"sbiscope/internal/words"
 )
 
-// alignClocks puts the files among the inputs on one clock. A stream can't be read twice, and keeps its own.
+// alignClocks puts the files among the inputs on one clock, and notes which continues which.
+// A stream can't be read twice, and keeps its own.
 func alignClocks(inputs []*input, config Config) {
 	inputs = slices.DeleteFunc(slices.Clone(inputs), func(in *input) bool { return in.start == beforeAll })
 	files := make([]clock.File, len(inputs))
@@ -24,6 +25,9 @@ func alignClocks(inputs []*input, config Config) {
 	for i, result := range clock.Compare(files) {
 		in := inputs[i]
 		in.ahead, in.evidence = result.Ahead, result.Evidence
+		if result.Previous >= 0 {
+			inputs[result.Previous].next = in
+		}
 		in.start -= in.ahead
 		if in.second != beforeAll {
 			in.second -= in.ahead

@@ -181,7 +181,7 @@ func TestFilePerLink(t *testing.T) {
 		t.Fatalf("the example has only %d links", len(paths))
 	}
 	got, _ := drain(t, open(t, config, paths...))
-	wantSegments(t, segments, got, "Frame", "Input")
+	wantSegments(t, segments, got, "Frame", "Input", "Tap")
 }
 
 func TestFolder(t *testing.T) {

@@ -27,6 +27,10 @@ type input struct {
 	ahead    int64
 	evidence clock.Evidence
 
+	next  *input // the file that continues this one, as rotated files do
+	ended bool
+	tap   int
+
 	file     *os.File
 	unpacked io.Closer
 	pipe     *pipe // of a stream only
@@ -134,6 +138,7 @@ func (in *input) end(err error) {
 	if !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrClosed) {
 		in.err = err
 	}
+	in.ended = true
 	in.close()
 }
 

@@ -27,6 +27,7 @@ type merger struct {
 	active  byHead   // the open inputs
 	spent   bool     // the head of active[0] has been used, or was never read
 	time    int64    // of the last segment
+	taps    taps
 
 	// strays counts the files of folders that are no captures.
 	strays     int
@@ -48,10 +49,10 @@ func (m *merger) Read(s *Segment) error {
 		}
 		switch head := &in.head; {
 		case head.Secrets:
-			*s = Segment{Time: m.time, Input: in.index, KeyLog: head.Data}
+			*s = Segment{Time: m.time, Input: in.index, Tap: in.tap, KeyLog: head.Data}
 			return nil
 		case !in.isClock && m.unwrap(head, in.index, s):
-			m.time = s.Time
+			m.time, s.Tap = s.Time, in.tap
 			return nil
 		case in.isClock || in.pipe != nil && in.pipe.clock.live() && head.Time-m.time > int64(format.IdleAfter):
 			m.time = max(m.time, head.Time)
@@ -105,6 +106,7 @@ func (m *merger) refill() error {
 // start opens an input and puts it first, where refill will read its head.
 func (m *merger) start(in *input) {
 	m.started++
+	m.taps.assign(in)
 	if in.pipe == nil {
 		if err := in.openFile(m.config); err != nil { // a rotating writer has removed it since
 			in.end(err)

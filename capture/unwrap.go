@@ -67,7 +67,7 @@ func (u *unwrapper) unwrap(rec *format.Record, input int, s *Segment) bool {
 	if tcp.Missing > 0 {
 		u.cutShort(rec, input)
 	}
-	s.Time, s.Frame, s.Input = rec.Time, rec.Frame, input
+	s.Time, s.Frame, s.Input, s.Tap = rec.Time, rec.Frame, input, 0
 	s.Src, s.Dst, s.Seq, s.Ack = tcp.Src, tcp.Dst, tcp.Seq, tcp.Ack
 	s.Flags = Flags(tcp.Flags) & (FIN | SYN | RST | ACK)
 	s.Payload, s.Missing, s.KeyLog = tcp.Payload, tcp.Missing, nil

@@ -118,7 +118,7 @@ func (d *Decoder) Flush() { d.table.Flush() }
 
 func (d *Decoder) newConn(c *tcp.Conn, client flow.Side) *Conn {
 	d.lastConn++
-	return &Conn{ID: d.lastConn, Client: c.Ends[client], Server: c.Ends[client.Peer()]}
+	return &Conn{ID: d.lastConn, Client: c.Ends[client], Server: c.Ends[client.Peer()], Tap: c.Tap}
 }
 
 func (d *Decoder) refused(c *tcp.Conn, at flow.Stamp) {

@@ -2,6 +2,8 @@ package decode
 
 import (
 	"cmp"
+	"fmt"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -76,6 +78,52 @@ func TestBothEndsOfALinkGiveEachExchangeOnce(t *testing.T) {
 			same(t, "refusals", len(got.refused), len(want.refused))
 			same(t, "connections", got.stats.Connections, want.stats.Connections)
 			same(t, "holes", got.stats.Holes, 0)
+		}
+	}
+}
+
+// inPod writes three requests between fixed addresses. The serial decides the sequence numbers.
+func inPod(serial uint32, from, to string, handshake bool) []capture.Segment {
+	w := newWire()
+	w.dialed = serial
+	client, server := w.pair()
+	client.addr, server.addr = netip.MustParseAddrPort(from), netip.MustParseAddrPort(to)
+	if handshake {
+		client.handshake()
+		client.greet()
+	}
+	for _, stream := range []uint32{1, 3, 5} {
+		client.get(stream, "x-pod", fmt.Sprint(serial))
+		server.ok(stream)
+	}
+	return w.segments
+}
+
+func TestLoopbackBelongsToItsTap(t *testing.T) {
+	for _, ends := range [][2]string{
+		{"127.0.0.1:40000", "127.0.0.1:7777"}, {"127.0.0.6:40000", "10.0.0.1:7777"}, {"[::1]:40000", "[::1]:7777"},
+	} {
+		for _, handshake := range []bool{true, false} {
+			first, second := inPod(0, ends[0], ends[1], handshake), inPod(1, ends[0], ends[1], handshake)
+			for name, c := range map[string]struct {
+				taps [][]capture.Segment
+				pods int
+			}{
+				"two pods":                {[][]capture.Segment{first, second}, 2},
+				"one pod in two files":    {[][]capture.Segment{first, first}, 1},
+				"a file that starts late": {[][]capture.Segment{first, second, second[3:], first[1:]}, 2},
+				"one file takes over":     {[][]capture.Segment{first[:4], first[3:]}, 1},
+			} {
+				t.Run(fmt.Sprint(name, ends, handshake), func(t *testing.T) {
+					r := run(t, Config{}, merged(c.taps...))
+					same(t, "connections", r.stats.Connections, int64(c.pods))
+					same(t, "exchanges", len(r.exchanges), 3*c.pods)
+					for _, x := range r.exchanges {
+						same(t, "request", text(x.Request.Headers), fmt.Sprint(getText, " x-pod=", x.Conn.Tap))
+						same(t, "outcome", x.Outcome, Answered)
+					}
+				})
+			}
 		}
 	}
 }

@@ -22,14 +22,14 @@ var nameParts = regexp.MustCompile(`\d+|\pL+|.`)
 // succession is the guess that file b was written next after file a.
 type succession struct {
 	pair
-	sameName  int // how many parts their paths start with alike
-	sameLinks int // 1 if they have most of their links in common
+	sameName  int     // their Likeness
+	sameLinks float64 // the share of their links that they have in common
 	gap       int64
 }
 
 // rotations returns, for each file, the file that it continues or -1. A file
-// continues one that has a link in common with it, and no packet or time. Among
-// several, the more alike goes first, and then the nearer in time.
+// continues one that shows much the same links, and has no packet or time in
+// common with it. Of several, the more alike name goes first, and then the nearer time.
 func rotations(samples []*sample, relations []relation) (previous []int) {
 	overlap := map[pair]bool{}
 	for _, r := range relations {
@@ -39,7 +39,7 @@ func rotations(samples []*sample, relations []relation) (previous []int) {
 	}
 	guesses := slices.DeleteFunc(successions(samples), func(s succession) bool { return overlap[s.pair] })
 	slices.SortStableFunc(guesses, func(x, y succession) int {
-		return cmp.Or(cmp.Compare(y.sameName, x.sameName), cmp.Compare(y.sameLinks, x.sameLinks), cmp.Compare(x.gap, y.gap))
+		return cmp.Or(cmp.Compare(y.sameName, x.sameName), cmp.Compare(x.gap, y.gap))
 	})
 	previous = slices.Repeat([]int{-1}, len(samples))
 	continued := make([]bool, len(samples))
@@ -61,33 +61,43 @@ func successions(samples []*sample) (guesses []succession) {
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(samples[a].first, samples[b].first) })
 	for n, b := range order {
+		var candidates []succession
+		best := 0.0
 		for _, a := range order[max(n-maxRotating, 0):n] {
 			earlier, later := samples[a], samples[b]
 			gap := later.first - earlier.last
 			if gap < -rotationSlack || earlier.whole && gap > maxRotationGap {
 				continue
 			}
-			common := commonLinks(earlier, later)
-			if common == 0 {
-				continue
-			}
-			guess := succession{pair: pair{a, b}, sameName: commonStart(names[a], names[b]), gap: gap}
-			if 3*common > len(earlier.links)+len(later.links) {
-				guess.sameLinks = 1
-			}
-			guesses = append(guesses, guess)
+			guess := succession{pair{a, b}, commonStart(names[a], names[b]), commonShare(earlier.links, later.links), gap}
+			candidates, best = append(candidates, guess), max(best, guess.sameLinks)
 		}
+		// The share varies by chance between the files of one tap, so it only rules out those far below the best.
+		guesses = append(guesses, slices.DeleteFunc(candidates, func(s succession) bool { return s.sameLinks <= best/2 })...)
 	}
 	return guesses
 }
 
-func commonLinks(a, b *sample) (count int) {
-	for link := range a.links {
-		if b.links[link] {
-			count++
+// commonShare compares two sorted sets. It is 0 where they have nothing in common, and 1 where they are equal.
+func commonShare(a, b []uint32) float64 {
+	common, all := 0, len(a)+len(b)
+	for len(a) > 0 && len(b) > 0 {
+		switch {
+		case a[0] < b[0]:
+			a = a[1:]
+		case a[0] > b[0]:
+			b = b[1:]
+		default:
+			common, a, b = common+2, a[1:], b[1:]
 		}
 	}
-	return count
+	return float64(common) / float64(max(all, 1))
+}
+
+// Likeness counts the numbers, words and signs with which two paths start alike.
+// Writers put the counter or the time of a rotated file after the name of its host.
+func Likeness(a, b string) int {
+	return commonStart(nameParts.FindAllString(a, -1), nameParts.FindAllString(b, -1))
 }
 
 func commonStart(a, b []string) (n int) {

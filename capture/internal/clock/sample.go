@@ -45,8 +45,8 @@ type sample struct {
 	name            string
 	limit, read     int64
 	whole           bool
-	first, last     int64 // the times of its TCP segments
-	links           map[uint32]bool
+	first, last     int64    // the times of its TCP segments
+	links           []uint32 // sorted
 	packets, bodies reservoir
 }
 
@@ -68,7 +68,7 @@ func (p *sampler) take(index int, file File, limit int64) *sample {
 	empty := reservoir{sampler: p, highest: math.MaxUint64}
 	s := &sample{
 		name: file.Name, limit: limit, first: math.MaxInt64, last: math.MinInt64,
-		links: map[uint32]bool{}, packets: empty, bodies: empty,
+		packets: empty, bodies: empty,
 	}
 	s.read, s.whole = file.Scan(limit, func(time int64, tcp *dissect.TCP) { s.add(index, time, tcp) })
 	return s
@@ -76,14 +76,15 @@ func (p *sampler) take(index int, file File, limit int64) *sample {
 
 func (s *sample) add(file int, time int64, tcp *dissect.TCP) {
 	s.first, s.last = min(s.first, time), max(s.last, time)
+	seen := locate(tcp.Src, tcp.Dst)
+	seen.file, seen.time, seen.seq = int32(file), time, tcp.Seq
+	// The lowest are kept, so that the files of one busy tap keep the same ones.
+	if at, known := slices.BinarySearch(s.links, seen.link); !known && at < maxLinks {
+		s.links = slices.Insert(s.links[:min(len(s.links), maxLinks-1)], at, seen.link)
+	}
 	// Bare ACKs and keep-alives, which may carry one byte, repeat their numbers.
 	if len(tcp.Payload) <= 1 {
 		return
-	}
-	seen := locate(tcp.Src, tcp.Dst)
-	seen.file, seen.time, seen.seq = int32(file), time, tcp.Seq
-	if len(s.links) < maxLinks {
-		s.links[seen.link] = true
 	}
 	for body := range bodiesIn(tcp.Payload) {
 		seen.key = xxh3.Hash(body)

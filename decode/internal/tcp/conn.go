@@ -16,6 +16,8 @@ const farAway = 64 << 20
 type Conn struct {
 	// Ends holds the address of each side. It may change until the first byte is handed on.
 	Ends [2]netip.AddrPort
+	// Tap is that of the first segment.
+	Tap int
 	// Opened tells that the handshake was captured. Only then is Client set.
 	Opened bool
 	Client flow.Side
@@ -24,7 +26,7 @@ type Conn struct {
 
 	table    *Table
 	receiver Receiver
-	keys     []key // more than one where addresses are translated
+	keys     []key // more than one where addresses are translated, or several taps see one loopback
 	halves   [2]half
 	isn      uint32 // the client's
 	began    int64
@@ -152,7 +154,7 @@ func (c *Conn) handshake(side flow.Side, seg *segment) {
 	}
 	if seg.hasAck && !c.answered {
 		c.answered = true
-		c.table.twins.addNumbers(c, seg.seq, seg.ack)
+		c.table.nat.addNumbers(c, seg.seq, seg.ack)
 	}
 	c.halves[side].anchor(seg.seq)
 }

@@ -68,10 +68,11 @@ type Table struct {
 	now    int64
 	floor  int64 // the last result of Advance
 
-	routes map[key]route
-	recent [1024]cachedRoute
-	twins  twinIndex
-	open   int
+	routes   map[key]route
+	recent   [1024]cachedRoute
+	nat      natIndex
+	loopback loopbackIndex
+	open     int
 
 	// Each connection is in one of these. The bare ones have carried no byte.
 	closed, bare, active queue.Queue[Conn]
@@ -83,6 +84,7 @@ type Table struct {
 type key struct {
 	addrs [2][16]byte
 	ports [2]uint16
+	tap   uint32 // from 1 for loopback addresses, and 0 for those that mean the same at every tap
 }
 
 // route tells the connection of a key, and which side the key's first end is.
@@ -94,21 +96,26 @@ type route struct {
 type cachedRoute struct {
 	src, dst netip.AddrPort
 	conn     *Conn
+	tap      uint32 // as in key
 	side     flow.Side
 }
 
-// keyOf also returns the place of src in the key.
-func keyOf(src, dst netip.AddrPort) (key, flow.Side) {
-	place := flow.Side(0)
+// keyOf also returns the place of the sender in the key.
+func keyOf(s *capture.Segment) (key, flow.Side) {
+	src, dst, place := s.Src, s.Dst, flow.Side(0)
 	if src.Port() > dst.Port() || src.Port() == dst.Port() && dst.Addr().Less(src.Addr()) {
 		src, dst, place = dst, src, 1
 	}
-	return key{[2][16]byte{src.Addr().As16(), dst.Addr().As16()}, [2]uint16{src.Port(), dst.Port()}}, place
+	k := key{addrs: [2][16]byte{src.Addr().As16(), dst.Addr().As16()}, ports: [2]uint16{src.Port(), dst.Port()}}
+	if isLoopback(s) {
+		k.tap = uint32(s.Tap) + 1
+	}
+	return k, place
 }
 
 // NewTable returns an empty Table.
 func NewTable(config Config) *Table {
-	return &Table{config: config, routes: make(map[key]route)}
+	return &Table{config: config, routes: make(map[key]route), loopback: make(loopbackIndex)}
 }
 
 // Add takes the next segment. It does not keep s or its payload.
@@ -120,45 +127,64 @@ func (t *Table) Add(s *capture.Segment) {
 		c = nil
 	}
 	if c == nil {
-		if c, side = t.admit(s); c == nil {
-			return
-		}
+		c, side = t.admit(s)
 	}
-	c.add(side, s)
+	if c != nil {
+		c.add(side, s)
+	}
 }
 
 func (t *Table) find(s *capture.Segment) (*Conn, flow.Side) {
 	cached := &t.recent[(uint(s.Src.Port())*31+uint(s.Dst.Port()))%uint(len(t.recent))]
-	if cached.src == s.Src && cached.dst == s.Dst && cached.conn != nil && !cached.conn.removed {
+	if cached.src == s.Src && cached.dst == s.Dst && cached.conn != nil && !cached.conn.removed &&
+		(cached.tap == 0 || cached.tap == uint32(s.Tap)+1) {
 		return cached.conn, cached.side
 	}
-	k, place := keyOf(s.Src, s.Dst)
+	k, place := keyOf(s)
 	r := t.routes[k]
-	*cached = cachedRoute{s.Src, s.Dst, r.conn, r.first ^ place}
+	*cached = cachedRoute{s.Src, s.Dst, r.conn, k.tap, r.first ^ place}
 	return cached.conn, cached.side
 }
 
 // admit finds a place for a segment with unknown addresses.
 func (t *Table) admit(s *capture.Segment) (*Conn, flow.Side) {
-	c, side := t.twins.find(s)
-	switch {
-	case c != nil:
-		c.translate(side, s)
-	case s.Flags&capture.RST != 0:
-		return nil, 0
-	default:
-		t.makeRoom()
-		c, side = &Conn{table: t, Ends: [2]netip.AddrPort{s.Src, s.Dst}, began: s.Time, input: s.Input}, 0
-		c.Renumbered = s.Seq == s.Ack && s.Flags&capture.SYN == 0
-		t.bare.Push(&c.age, c, t.now)
-		t.twins.add(c, s)
-		t.open++
-		t.Counts.Connections++
+	k, place := keyOf(s)
+	var c *Conn
+	var side flow.Side
+	if k.tap != 0 {
+		c, side = t.loopback.find(k, place, s)
 	}
-	k, place := keyOf(s.Src, s.Dst)
+	if c == nil {
+		c, side = t.translatedOrNew(s)
+	}
+	if c == nil {
+		return nil, 0
+	}
 	t.routes[k] = route{c, side ^ place}
 	c.keys = append(c.keys, k)
+	if k.tap != 0 {
+		t.loopback.add(k, t.routes[k])
+	}
 	return c, side
+}
+
+// translatedOrNew returns the connection that has the numbers of s under other addresses, or else a new one.
+func (t *Table) translatedOrNew(s *capture.Segment) (*Conn, flow.Side) {
+	if c, side := t.nat.find(s); c != nil {
+		c.translate(side, s)
+		return c, side
+	}
+	if s.Flags&capture.RST != 0 {
+		return nil, 0
+	}
+	t.makeRoom()
+	c := &Conn{table: t, Ends: [2]netip.AddrPort{s.Src, s.Dst}, Tap: s.Tap, began: s.Time, input: s.Input}
+	c.Renumbered = s.Seq == s.Ack && s.Flags&capture.SYN == 0
+	t.bare.Push(&c.age, c, t.now)
+	t.nat.add(c, s)
+	t.open++
+	t.Counts.Connections++
+	return c, 0
 }
 
 // makeRoom gives up the connection that is worth least, so a SYN flood pushes out only itself.
@@ -196,6 +222,9 @@ func (t *Table) remove(c *Conn) {
 	c.removed = true
 	for _, k := range c.keys {
 		delete(t.routes, k)
+		if k.tap != 0 {
+			t.loopback.remove(k, c)
+		}
 	}
 	t.open--
 }

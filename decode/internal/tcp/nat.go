@@ -8,28 +8,28 @@ import (
 )
 
 const (
-	// maxCopies bounds the address pairs of one connection.
-	maxCopies = 4
-	// twinSlack is how far the copies of a connection may be apart in sequence space.
-	twinSlack = 32 << 10
-	// twinWait is how long after its first packet a connection may gain other addresses.
-	twinWait = int64(2 * time.Second)
+	// maxAddressPairs bounds the address pairs of one connection.
+	maxAddressPairs = 4
+	// natSlack is how far the copies of a connection may be apart in sequence space.
+	natSlack = 32 << 10
+	// natWait is how long after its first packet a connection may gain other addresses.
+	natWait = int64(2 * time.Second)
 	// forwardTime is the most that one host needs to translate and forward a packet.
 	forwardTime = int64(5 * time.Millisecond)
 )
 
-// twinIndex finds a connection by its sequence numbers, which address
+// natIndex finds a connection by its sequence numbers, which address
 // translation leaves alone. It forgets: copies follow each other closely.
-type twinIndex struct {
+type natIndex struct {
 	slots [1 << 13]*Conn
 }
 
-func (x *twinIndex) slot(hash uint32) **Conn { return &x.slots[hash*0x9E3779B1>>19] }
+func (x *natIndex) slot(hash uint32) **Conn { return &x.slots[hash*0x9E3779B1>>19] }
 
 // roughly is the same for both directions, and stays so for about a megabyte.
 func roughly(seq, ack uint32) uint32 { return max(seq, ack)>>20<<12 | min(seq, ack)>>20 }
 
-func (x *twinIndex) add(c *Conn, s *capture.Segment) {
+func (x *natIndex) add(c *Conn, s *capture.Segment) {
 	switch s.Flags & (capture.SYN | capture.ACK) {
 	case capture.SYN:
 		*x.slot(s.Seq) = c
@@ -40,10 +40,10 @@ func (x *twinIndex) add(c *Conn, s *capture.Segment) {
 	}
 }
 
-func (x *twinIndex) addNumbers(c *Conn, seq, ack uint32) { *x.slot(roughly(seq, ack)) = c }
+func (x *natIndex) addNumbers(c *Conn, seq, ack uint32) { *x.slot(roughly(seq, ack)) = c }
 
 // find returns the connection that s belongs to under other addresses, and the side that sent s.
-func (x *twinIndex) find(s *capture.Segment) (*Conn, flow.Side) {
+func (x *natIndex) find(s *capture.Segment) (*Conn, flow.Side) {
 	if s.Flags&(capture.SYN|capture.RST) == 0 {
 		return x.findEstablished(s)
 	}
@@ -52,7 +52,7 @@ func (x *twinIndex) find(s *capture.Segment) (*Conn, flow.Side) {
 		isn, client = s.Seq, s.Src
 	}
 	c := *x.slot(isn)
-	if !c.mayHaveTwin(s) || !c.Opened || c.isn != isn {
+	if !c.mayBeTranslated(s) || !c.Opened || c.isn != isn {
 		return nil, 0
 	}
 	// Made-up traffic gives all connections one initial number, so it takes two signs out of three.
@@ -67,14 +67,14 @@ func (x *twinIndex) find(s *capture.Segment) (*Conn, flow.Side) {
 	return c, c.Client.Peer()
 }
 
-func (x *twinIndex) findEstablished(s *capture.Segment) (*Conn, flow.Side) {
+func (x *natIndex) findEstablished(s *capture.Segment) (*Conn, flow.Side) {
 	c := *x.slot(roughly(s.Seq, s.Ack))
-	if !c.mayHaveTwin(s) || !looksRandom(s.Seq) || !looksRandom(s.Ack) || distance(s.Seq, s.Ack) < 1<<20 {
+	if !c.mayBeTranslated(s) || !looksRandom(s.Seq) || !looksRandom(s.Ack) || distance(s.Seq, s.Ack) < 1<<20 {
 		return nil, 0
 	}
 	for side := range flow.Side(2) {
 		h, peer := &c.halves[side], &c.halves[side.Peer()]
-		near := distance(s.Seq, h.next) <= twinSlack && distance(s.Ack, peer.next) <= twinSlack
+		near := distance(s.Seq, h.next) <= natSlack && distance(s.Ack, peer.next) <= natSlack
 		shared := s.Src == c.Ends[side] || s.Dst == c.Ends[side.Peer()]
 		if near && (shared || s.Ack == peer.acked) {
 			return c, side
@@ -83,8 +83,8 @@ func (x *twinIndex) findEstablished(s *capture.Segment) (*Conn, flow.Side) {
 	return nil, 0
 }
 
-func (c *Conn) mayHaveTwin(s *capture.Segment) bool {
-	return c != nil && !c.removed && len(c.keys) < maxCopies && s.Time-c.began <= twinWait
+func (c *Conn) mayBeTranslated(s *capture.Segment) bool {
+	return c != nil && !c.removed && len(c.keys) < maxAddressPairs && s.Time-c.began <= natWait
 }
 
 // looksRandom tells a number that a TCP stack chose from one that a program wrote.
