@@ -3,6 +3,7 @@ package analyze
 import (
 	"sbiscope/capture"
 	"sbiscope/decode"
+	"sbiscope/internal/warning"
 )
 
 // Quality tells how much of the input could be read, and so how far a verdict reaches.
@@ -18,4 +19,6 @@ type Quality struct {
 	Limits map[string]int64 `json:"limits"`
 	// Warnings tell what limits the verdict, and what to do about it.
 	Warnings []string `json:"warnings"`
+	// WarningData holds the same warnings as data, for the packages of this module. It is not stored.
+	WarningData warning.List `json:"-"`
 }

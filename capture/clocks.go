@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"fmt"
 	"io"
 	"slices"
 	"time"
@@ -9,7 +8,7 @@ import (
 	"sbiscope/capture/internal/clock"
 	"sbiscope/capture/internal/dissect"
 	"sbiscope/capture/internal/format"
-	"sbiscope/internal/words"
+	"sbiscope/internal/warning"
 )
 
 // alignClocks puts the files among the inputs on one clock, and notes which continues which.
@@ -65,36 +64,18 @@ func clockOffsets(inputs []*input) (offsets []ClockOffset) {
 }
 
 // clockWarnings has one warning for each clock that is off by more than NTP would leave it.
-func clockWarnings(inputs []*input) (lines []string) {
-	files := map[int64]int{}
+func clockWarnings(inputs []*input) (warnings warning.List) {
+	files := map[int64]int64{}
 	for _, in := range inputs {
 		files[in.ahead]++
 	}
 	for _, in := range inputs {
-		count := files[in.ahead]
-		if count == 0 || max(in.ahead, -in.ahead) <= clock.Tolerance || len(lines) == maxWarnings {
-			continue
+		if max(in.ahead, -in.ahead) > clock.Tolerance && len(warnings) < maxWarnings {
+			warnings.AddCounted(warning.Warning{
+				Kind: warning.ClockOffset, Subject: in.name, Count: files[in.ahead], Value: in.ahead,
+			})
+			delete(files, in.ahead)
 		}
-		delete(files, in.ahead)
-		whose, side := "its clock", "ahead of"
-		if count > 1 {
-			whose += ", and that of " + words.Count(count-1, "more file") + ","
-		}
-		if in.ahead < 0 {
-			side = "behind"
-		}
-		lines = append(lines, fmt.Sprintf("%s: %s is %v %s the other inputs; the times shown are corrected. Keep the capturing hosts on NTP",
-			in.name, whose, span(time.Duration(in.ahead).Abs()), side))
 	}
-	return lines
-}
-
-// span writes a duration to the millisecond, with days where it has them.
-func span(d time.Duration) string {
-	const day = 24 * time.Hour
-	d = d.Round(time.Millisecond)
-	if d < day {
-		return d.String()
-	}
-	return words.Count(int64(d/day), "day") + " " + (d % day).String()
+	return warnings
 }

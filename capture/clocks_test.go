@@ -29,7 +29,8 @@ func TestClocksAreCorrectedAndReported(t *testing.T) {
 		-20000 * time.Hour:       "is 833 days 8h0m0s behind the other inputs",
 	} {
 		folder := t.TempDir()
-		wrong := save(t, folder, "a", zstded(slices.Concat(little.file(shifted(frames, ahead)), little.secrets("A 0 1\n"))))
+		content := slices.Concat(little.file(shifted(frames, ahead)), little.secrets("A 0 1\n"))
+		wrong := save(t, folder, "a", zstded(content))
 		save(t, folder, "b", gzipped(pcap(frames)))
 		save(t, folder, "c", pcap(frames))
 		src := open(t, capture.Config{}, folder)
@@ -37,7 +38,9 @@ func TestClocksAreCorrectedAndReported(t *testing.T) {
 		if !slices.IsSortedFunc(got, func(a, b capture.Segment) int { return int(a.Time - b.Time) }) {
 			t.Errorf("%v: the segments are not in time order", ahead)
 		}
-		got = slices.DeleteFunc(got, func(s capture.Segment) bool { return src.Inputs()[s.Input] != wrong || !s.IsPacket() })
+		got = slices.DeleteFunc(got, func(s capture.Segment) bool {
+			return src.Inputs()[s.Input] != wrong || !s.IsPacket()
+		})
 		wantSegments(t, segments, got, "Input", "Tap")
 		if warning == "" {
 			wantWarning(t, stats)

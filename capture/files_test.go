@@ -196,7 +196,7 @@ func TestFolder(t *testing.T) {
 	wantWarning(t, stats, "skipped "+filepath.Join(folder, "notes.txt"), "looks like text")
 }
 
-func TestStrayFilesShareTheLastWarning(t *testing.T) {
+func TestOtherFilesShareTheLastWarning(t *testing.T) {
 	folder, whole := t.TempDir(), pcap(numbered(3))
 	for i := range 30 {
 		save(t, folder, fmt.Sprint(i, ".json"), []byte("{}"))

@@ -2,14 +2,13 @@ package capture
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"os"
 
 	"sbiscope/capture/internal/clock"
 	"sbiscope/capture/internal/format"
-	"sbiscope/internal/words"
+	"sbiscope/internal/warning"
 )
 
 // beforeAll is earlier than the time of any packet.
@@ -167,28 +166,23 @@ func (in *input) currentDamage() format.Damage {
 }
 
 // warnings tells what was wrong with the input so far.
-func (in *input) warnings(config Config) (lines []string) {
-	warn := func(text string, values ...any) {
-		lines = append(lines, in.name+": "+fmt.Sprintf(text, values...))
+func (in *input) warnings(config Config) (warnings warning.List) {
+	counted := func(kind warning.Kind, at format.Places, value int64) {
+		warnings.AddCounted(warning.Warning{
+			Kind: kind, Subject: in.name, Count: at.Count, Frame: at.FirstFrame, Value: value,
+		})
 	}
 	damage := in.currentDamage()
-	if p := damage.Corrupt; p.Count > 0 {
-		warn("corrupt in %s, first at frame %d; skipped %s and read the rest. Copy it again if you can, in binary mode",
-			words.Count(p.Count, "place"), p.FirstFrame, words.Count(damage.Lost, "byte"))
+	counted(warning.Corrupt, damage.Corrupt, damage.Lost)
+	if in.err != nil {
+		ended := warning.Warning{Kind: warning.Unreadable, Subject: in.name, Frame: in.frames, Detail: in.err.Error()}
+		if errors.Is(in.err, io.ErrUnexpectedEOF) {
+			ended.Kind = warning.CutOff
+		}
+		warnings = append(warnings, ended)
 	}
-	if errors.Is(in.err, io.ErrUnexpectedEOF) {
-		warn("cut off after frame %d; read all before that. Stop the capture before you copy it", in.frames)
-	} else if in.err != nil {
-		warn("can't be read past frame %d: %v", in.frames, in.err)
-	}
-	if damage.Oversized > 0 {
-		warn("%s skipped at the limit of %d bytes for one packet", words.Count(damage.Oversized, "packet"), config.MaxPacketSize)
-	}
-	if p := damage.Misdated; p.Count > 0 {
-		warn("%s with an impossible time, first frame %d; used the neighbour's time", words.Count(p.Count, "packet"), p.FirstFrame)
-	}
-	if p := damage.Backwards; p.Count > 0 {
-		warn("time runs backwards in %s, first at frame %d; sort the file with reordercap", words.Count(p.Count, "place"), p.FirstFrame)
-	}
-	return lines
+	counted(warning.PacketSize, format.Places{Count: damage.Oversized}, int64(config.MaxPacketSize))
+	counted(warning.Misdated, damage.Misdated, 0)
+	counted(warning.Backwards, damage.Backwards, 0)
+	return warnings
 }

@@ -14,7 +14,7 @@ import (
 	"sbiscope/capture/internal/filter"
 	"sbiscope/capture/internal/format"
 	"sbiscope/capture/internal/ring"
-	"sbiscope/internal/words"
+	"sbiscope/internal/warning"
 )
 
 const (
@@ -88,7 +88,8 @@ func (l *listener) Read(s *Segment) error {
 // next takes a packet, or waits a moment for one. Either way it returns the time
 // up to which the ring has been read.
 func (l *listener) next(rec *format.Record) (now int64, found bool, err error) {
-	if found = l.ring.Next(rec); !found {
+	found = l.ring.Next(rec)
+	if !found {
 		if err := l.ring.Wait(clockInterval / 2); err != nil {
 			return 0, false, fmt.Errorf("wait for packets: %w", err)
 		}
@@ -129,10 +130,9 @@ func (l *listener) Stats() Stats {
 	defer l.mu.Unlock()
 	stats := l.stats(l.links.names)
 	stats.BufferFill = l.ring.Fill()
-	if stats.KernelDrops = l.ring.Drops(); stats.KernelDrops > 0 {
-		stats.Warnings = append(stats.Warnings, "the kernel dropped "+words.Count(stats.KernelDrops, "packet")+
-			" that came faster than they were read; filter with --port or --net, raise --buffer, or give the tap more CPU")
-	}
+	stats.KernelDrops = l.ring.Drops()
+	stats.WarningData.AddCounted(warning.Warning{Kind: warning.KernelDrops, Count: stats.KernelDrops})
+	stats.setWarnings(stats.WarningData)
 	return stats
 }
 

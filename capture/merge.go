@@ -3,13 +3,12 @@ package capture
 import (
 	"container/heap"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"sync"
 
 	"sbiscope/capture/internal/format"
-	"sbiscope/internal/words"
+	"sbiscope/internal/warning"
 )
 
 // maxSkippedRun is how many packets in a row Read passes over before it returns
@@ -20,18 +19,16 @@ const maxSkippedRun = 1 << 16
 type merger struct {
 	mu sync.Mutex // lets Close come while a Read waits
 	unwrapper
-	inputs  []*input // in the order in which they start
-	names   []string
-	notes   []string // about captures that were skipped
-	started int      // inputs[started:] are not open yet
-	active  byHead   // the open inputs
-	spent   bool     // the head of active[0] has been used, or was never read
-	time    int64    // of the last segment
-	taps    taps
+	inputs          []*input // in the order in which they start
+	names           []string
+	skippedCaptures warning.List
+	started         int    // inputs[started:] are not open yet
+	active          byHead // the open inputs
+	spent           bool   // the head of active[0] has been used, or was never read
+	time            int64  // of the last segment
+	taps            taps
 
-	// strays counts the files of folders that are no captures.
-	strays     int
-	firstStray error
+	otherFiles warning.Warning // the files of folders that are no captures
 }
 
 func (m *merger) Inputs() []string { return slices.Clone(m.names) }
@@ -122,7 +119,6 @@ func (m *merger) Stats() Stats {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	stats := m.stats(m.names)
-	notes := slices.Clone(m.notes)
 	stats.ClockOffsets = clockOffsets(m.inputs)
 	streams := false
 	for _, in := range m.inputs {
@@ -135,23 +131,28 @@ func (m *merger) Stats() Stats {
 		oversized := in.currentDamage().Oversized
 		stats.Packets += oversized
 		addCount(stats.Skipped, "too large", oversized)
-		addCount(stats.Limits, limitPacketSize, oversized)
-		notes = append(notes, in.warnings(m.config)...)
+		addCount(stats.Limits, string(warning.PacketSize), oversized)
 	}
 	if streams {
 		stats.BytesTotal = 0
 	}
-	if more := len(notes) - maxWarnings; more > 1 {
-		// Damage matters more than the skipped files of a folder, which come first.
-		notes = append(notes[more:], fmt.Sprintf("%d more warnings about single files are not shown", more))
-	}
-	stats.Warnings = slices.Concat(clockWarnings(m.inputs), notes, stats.Warnings)
-	if m.strays == 1 {
-		stats.Warnings = append(stats.Warnings, "skipped "+m.firstStray.Error())
-	} else if m.strays > 1 {
-		stats.Warnings = append(stats.Warnings, fmt.Sprintf("skipped %s that are no captures, such as %v", words.Count(m.strays, "file"), m.firstStray))
-	}
+	stats.setWarnings(m.warnings(stats.WarningData))
 	return stats
+}
+
+// warnings puts the warnings about files around those about packets.
+func (m *merger) warnings(ofPackets warning.List) warning.List {
+	ofFiles := slices.Clone(m.skippedCaptures)
+	for _, in := range m.inputs {
+		ofFiles = append(ofFiles, in.warnings(m.config)...)
+	}
+	if more := len(ofFiles) - maxWarnings; more > 1 {
+		// Damage matters more than the skipped files of a folder, which come first.
+		ofFiles = append(ofFiles[more:], warning.Warning{Kind: warning.MoreFiles, Count: int64(more)})
+	}
+	all := slices.Concat(clockWarnings(m.inputs), ofFiles, ofPackets)
+	all.AddCounted(m.otherFiles)
+	return all
 }
 
 func (m *merger) Close() error {

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"sbiscope/internal/warning"
 )
 
 // Open reads captures as one Source. A path is a file, a folder of files, a
@@ -145,11 +147,14 @@ var captureName = regexp.MustCompile(`(?i)\.(p?cap(ng)?\d*|snoop|dmp)(\.(gz|zst|
 // skip warns of what may be a capture that can't be read. It only counts the other files.
 func (f *finder) skip(path string, err error) {
 	if _, unreadable := errors.AsType[syscall.Errno](err); unreadable || captureName.MatchString(path) {
-		f.notes = append(f.notes, "skipped "+err.Error())
+		skipped := warning.Warning{Kind: warning.SkippedCapture, Subject: path, Detail: err.Error()}
+		f.skippedCaptures = append(f.skippedCaptures, skipped)
 		return
 	}
-	f.strays++
-	f.firstStray = cmp.Or(f.firstStray, err)
+	if f.otherFiles.Count == 0 {
+		f.otherFiles = warning.Warning{Kind: warning.OtherFiles, Subject: path, Detail: err.Error()}
+	}
+	f.otherFiles.Count++
 }
 
 // addMember adds a file of a folder. A pipe there is not opened, since that could block for ever.

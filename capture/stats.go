@@ -1,6 +1,10 @@
 package capture
 
-import "time"
+import (
+	"time"
+
+	"sbiscope/internal/warning"
+)
 
 // Stats tells what became of the packets of a Source.
 type Stats struct {
@@ -24,6 +28,12 @@ type Stats struct {
 	Limits map[string]int64 `json:"-"`
 	// Warnings tell of damage and reached limits, each with its file and what to do.
 	Warnings []string `json:"-"`
+	// WarningData holds the same warnings as data, for the packages of this module.
+	WarningData warning.List `json:"-"`
+}
+
+func (s *Stats) setWarnings(warnings warning.List) {
+	s.Warnings, s.WarningData = warnings.Strings(), warnings
 }
 
 // ClockOffset tells that the clock of a file differs from the one that most inputs agree on.

@@ -31,7 +31,8 @@ func (t taps) free(in *input) int {
 			return last.tap
 		}
 		likeness := clock.Likeness(last.name, in.name)
-		reserved := last.next != nil && last.next.index > in.index && clock.Likeness(last.name, last.next.name) > likeness
+		awaited := last.next != nil && last.next.index > in.index
+		reserved := awaited && clock.Likeness(last.name, last.next.name) > likeness
 		if !reserved && likeness > best {
 			tap, best = last.tap, likeness
 		}

@@ -1,21 +1,13 @@
 package capture
 
 import (
-	"fmt"
 	"maps"
 
 	"github.com/gopacket/gopacket/layers"
 
 	"sbiscope/capture/internal/dissect"
 	"sbiscope/capture/internal/format"
-	"sbiscope/internal/words"
-)
-
-// The keys of Stats.Limits.
-const (
-	limitPacketSize     = "packet_size"
-	limitTunnelDepth    = "tunnel_depth"
-	limitFragmentMemory = "fragment_memory"
+	"sbiscope/internal/warning"
 )
 
 // maxWarnings bounds the warnings about single inputs, of which there may be thousands.
@@ -40,7 +32,8 @@ type sighting struct {
 }
 
 func (s *sighting) add(input int) (first bool) {
-	if s.count++; s.count == 1 {
+	s.count++
+	if s.count == 1 {
 		s.input = input
 	}
 	return s.count == 1
@@ -111,18 +104,21 @@ func (u *unwrapper) stats(inputs []string) Stats {
 		pending -= count
 	}
 	addCount(stats.Skipped, string(dissect.Pending), pending)
-	addCount(stats.Limits, limitTunnelDepth, u.tooDeep.count)
-	addCount(stats.Limits, limitFragmentMemory, u.evicted.count)
+	addCount(stats.Limits, string(warning.TunnelDepth), u.tooDeep.count)
+	addCount(stats.Limits, string(warning.FragmentMemory), u.evicted.count)
 
-	warn := func(s sighting, noun, text string, values ...any) {
+	var warnings warning.List
+	warn := func(kind warning.Kind, s sighting, value int) {
 		if s.count > 0 {
-			stats.Warnings = append(stats.Warnings, inputs[s.input]+": "+words.Count(s.count, noun)+" "+fmt.Sprintf(text, values...))
+			w := warning.Warning{Kind: kind, Subject: inputs[s.input], Count: s.count, Value: int64(value)}
+			warnings = append(warnings, w)
 		}
 	}
-	warn(u.truncated, "packet", "cut short, the first to %d bytes; raise the snap length (tcpdump -s 0) or the mirror's truncation size", u.snapLength)
-	warn(u.unknownLink, "packet", "skipped for link type %d, which sbiscope does not read; capture on an Ethernet interface or on `any`", u.link)
-	warn(u.tooDeep, "packet", "skipped at the limit of %d nested tunnels; capture nearer to the nodes", u.config.MaxTunnelDepth)
-	warn(u.evicted, "fragmented datagram", "dropped at the limit of %d bytes of fragment memory; check that the capture gets all fragments", u.config.MaxFragmentMemory)
+	warn(warning.Truncated, u.truncated, u.snapLength)
+	warn(warning.UnknownLink, u.unknownLink, int(u.link))
+	warn(warning.TunnelDepth, u.tooDeep, u.config.MaxTunnelDepth)
+	warn(warning.FragmentMemory, u.evicted, u.config.MaxFragmentMemory)
+	stats.setWarnings(warnings)
 	return stats
 }
 

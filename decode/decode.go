@@ -60,7 +60,8 @@ func New(config Config, emit func(Event)) *Decoder {
 	d.keys.embedded.Limit = maxFollowedSecrets
 	d.tls.Find = d.keys.find
 	d.table = tcp.NewTable(tcp.Config{
-		MaxConnections: config.MaxConnections, MaxWaiting: config.MaxOutOfOrder, MaxWaitingTotal: config.MaxOutOfOrderTotal,
+		MaxConnections: config.MaxConnections,
+		MaxWaiting:     config.MaxOutOfOrder, MaxWaitingTotal: config.MaxOutOfOrderTotal,
 		Accept: d.newSession, Refused: d.refused,
 	})
 	return d
@@ -122,5 +123,6 @@ func (d *Decoder) newConn(c *tcp.Conn, client flow.Side) *Conn {
 }
 
 func (d *Decoder) refused(c *tcp.Conn, at flow.Stamp) {
-	d.emit(Event{Kind: Refused, Exchange: &Exchange{Conn: d.newConn(c, c.Client), EndTime: at.Time, EndFrame: at.Frame}})
+	x := &Exchange{Conn: d.newConn(c, c.Client), EndTime: at.Time, EndFrame: at.Frame}
+	d.emit(Event{Kind: Refused, Exchange: x})
 }

@@ -143,9 +143,9 @@ func TestManualHasEveryLimit(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, limit := range (Config{}).withDefaults().limitTexts() {
-		if !strings.Contains(string(manual), "`"+limit.name+"`") {
-			t.Errorf("the manual lacks the limit %s", limit.name)
+	for _, limit := range (Config{}).withDefaults().limitWarnings() {
+		if !strings.Contains(string(manual), "`"+string(limit.Kind)+"`") {
+			t.Errorf("the manual lacks the limit %s", limit.Kind)
 		}
 	}
 }

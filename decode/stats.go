@@ -1,5 +1,7 @@
 package decode
 
+import "sbiscope/internal/warning"
+
 // Stats tells how well the connections could be decoded.
 type Stats struct {
 	Connections      int64 `json:"connections"`
@@ -23,4 +25,6 @@ type Stats struct {
 	Limits map[string]int64 `json:"-"`
 	// Warnings tell of what could not be read, and what to do about it.
 	Warnings []string `json:"-"`
+	// WarningData holds the same warnings as data, for the packages of this module.
+	WarningData warning.List `json:"-"`
 }

@@ -1,13 +1,12 @@
 package decode
 
 import (
-	"fmt"
 	"maps"
 	"net/netip"
 	"time"
 
 	"sbiscope/decode/internal/tls"
-	"sbiscope/internal/words"
+	"sbiscope/internal/warning"
 )
 
 // manyHalfOpen is more half-open connections than the edges of a capture explain.
@@ -43,27 +42,25 @@ type counts struct {
 	limits                     [limitCount]int64
 }
 
-// limitText gives a limit's key in Stats.Limits, what it counts, and the rest of its warning.
-type limitText struct {
-	name, noun, format string
-	value              int
-}
-
-func (c Config) limitTexts() [limitCount]limitText {
-	return [...]limitText{
-		limitHeaderBlock:      {"header_block", "header block", "cut at the limit of %s bytes", c.MaxHeaderBlock},
-		limitHPACKTable:       {"hpack_table", "HPACK table", "held to the limit of %s bytes; the oldest entries show as unknown", c.MaxHPACKTable},
-		limitBody:             {"stored_body", "message", "had more content than the limit of %s bytes; the start is kept", c.MaxBody},
-		limitInflatedBody:     {"inflated_body", "message", "had gzip content that inflates past the limit of %s bytes; the start is kept", c.MaxInflatedBody},
-		limitOutOfOrder:       {"out_of_order_bytes", "wait", "for missing packets ended at the limit of %s out-of-order bytes in one connection", c.MaxOutOfOrder},
-		limitOutOfOrderTotal:  {"out_of_order_bytes_total", "wait", "for missing packets ended at the limit of %s out-of-order bytes in all", c.MaxOutOfOrderTotal},
-		limitConnections:      {"open_connections", "connection", "dropped at the limit of %s open connections, half-open ones first; filter the capture to the SBI ports", c.MaxConnections},
-		limitConnectionMemory: {"connection_memory", "connection", "dropped at the limit of %s bytes for HPACK tables and unfinished frames", c.MaxConnectionMemory},
-		limitStreams:          {"open_streams", "stream", "given up at the limit of %s open streams", c.MaxStreams},
-		limitStreamMemory:     {"stream_memory", "stream", "given up at the limit of %s bytes for the headers and bodies of open streams", c.MaxStreamMemory},
-		limitResponseWait:     {"response_wait", "response", "came after the limit of %s seconds, and may show apart from the request, which counts as unanswered", int(c.StreamTimeout / time.Second)},
-		limitKeyless:          {"records_without_keys", "TLS connection", "stopped waiting for the key log at the limit of %s waiting bytes", maxKeyless},
-		limitSecrets:          {"tls_secrets", "time", "the older half of the TLS secrets was dropped at the limit of %s connections", maxFollowedSecrets},
+// limitWarnings returns the warning of each limit, without its count.
+func (c Config) limitWarnings() [limitCount]warning.Warning {
+	at := func(kind warning.Kind, limit int) warning.Warning {
+		return warning.Warning{Kind: kind, Value: int64(limit)}
+	}
+	return [...]warning.Warning{
+		limitHeaderBlock:      at(warning.HeaderBlock, c.MaxHeaderBlock),
+		limitHPACKTable:       at(warning.HPACKTable, c.MaxHPACKTable),
+		limitBody:             at(warning.StoredBody, c.MaxBody),
+		limitInflatedBody:     at(warning.InflatedBody, c.MaxInflatedBody),
+		limitOutOfOrder:       at(warning.OutOfOrder, c.MaxOutOfOrder),
+		limitOutOfOrderTotal:  at(warning.OutOfOrderTotal, c.MaxOutOfOrderTotal),
+		limitConnections:      at(warning.OpenConnections, c.MaxConnections),
+		limitConnectionMemory: at(warning.ConnectionMemory, c.MaxConnectionMemory),
+		limitStreams:          at(warning.OpenStreams, c.MaxStreams),
+		limitStreamMemory:     at(warning.StreamMemory, c.MaxStreamMemory),
+		limitResponseWait:     at(warning.ResponseWait, int(c.StreamTimeout/time.Second)),
+		limitKeyless:          at(warning.RecordsWithoutKeys, maxKeyless),
+		limitSecrets:          at(warning.TLSSecrets, maxFollowedSecrets),
 	}
 }
 
@@ -78,9 +75,9 @@ func (d *Decoder) Stats() Stats {
 		Duplicates: tcp.Duplicates, Holes: c.holes,
 		Limits: make(map[string]int64),
 	}
-	stats.Warnings = append(d.tlsWarnings(stats.EncryptedConnections), c.warnings()...)
+	warnings := append(d.tlsWarnings(stats.EncryptedConnections), c.warnings()...)
 	if tcp.HalfOpen >= manyHalfOpen {
-		stats.Warnings = append(stats.Warnings, words.Count(tcp.HalfOpen, "half-open connection")+" never carried a byte; look for a SYN flood, a scan or a dead peer")
+		warnings.AddCounted(warning.Warning{Kind: warning.HalfOpen, Count: tcp.HalfOpen})
 	}
 
 	c.limits[limitOutOfOrder], c.limits[limitOutOfOrderTotal] = tcp.OverWaiting, tcp.OverWaitingTotal
@@ -89,62 +86,38 @@ func (d *Decoder) Stats() Stats {
 		_, dropped := d.keys.log.faults()
 		c.limits[limitSecrets] += dropped
 	}
-	for i, text := range d.config.limitTexts() {
-		if count := c.limits[i]; count > 0 {
-			stats.Limits[text.name] = count
-			stats.Warnings = append(stats.Warnings, words.Count(count, text.noun)+" "+fmt.Sprintf(text.format, words.Number(text.value)))
+	for i, w := range d.config.limitWarnings() {
+		w.Count = c.limits[i]
+		if w.Count > 0 {
+			stats.Limits[string(w.Kind)] = w.Count
+			warnings = append(warnings, w)
 		}
 	}
+	stats.Warnings, stats.WarningData = warnings.Strings(), warnings
 	return stats
 }
 
-func (c *counts) warnings() (warnings []string) {
-	warn := func(count int64, noun, text string) {
-		if count > 0 {
-			warnings = append(warnings, words.Count(count, noun)+" "+text)
-		}
-	}
-	warn(c.http1, "SBI request", fmt.Sprintf("over HTTP/1.1 not decoded, the first to %s; TS 29.500 5.2.1 asks for HTTP/2", c.http1Server))
-	warn(c.holes, "hole", "in HTTP/2 connections, where the capture lacks bytes; check the tap for drops and filters")
-	warn(c.oneWay, "HTTP/2 connection", "captured in one direction only; mirror both directions")
-	warn(c.brokenBlocks, "header block", "with invalid HPACK, read up to the fault")
-	warn(c.brokenBodies, "message", "with invalid gzip content, kept as sent")
+func (c *counts) warnings() (warnings warning.List) {
+	warnings.AddCounted(warning.Warning{Kind: warning.HTTP1, Count: c.http1, Subject: c.http1Server.String()})
+	warnings.AddCounted(warning.Warning{Kind: warning.Holes, Count: c.holes})
+	warnings.AddCounted(warning.Warning{Kind: warning.OneWay, Count: c.oneWay})
+	warnings.AddCounted(warning.Warning{Kind: warning.InvalidHPACK, Count: c.brokenBlocks})
+	warnings.AddCounted(warning.Warning{Kind: warning.InvalidGzip, Count: c.brokenBodies})
 	return warnings
 }
 
-func (d *Decoder) tlsWarnings(encrypted int64) (warnings []string) {
+func (d *Decoder) tlsWarnings(encrypted int64) (warnings warning.List) {
 	if log := d.keys.log; log != nil {
-		if bad, _ := log.faults(); bad > 0 {
-			warnings = append(warnings, fmt.Sprintf("key log %s: passed over %s without a TLS secret", log.file.Path, words.Count(bad, "line")))
-		}
+		bad, _ := log.faults()
+		warnings.AddCounted(warning.Warning{Kind: warning.KeyLogLines, Subject: log.file.Path, Count: int64(bad)})
 		if d.keys.err != nil {
-			warnings = append(warnings, fmt.Sprintf("the key log can't be followed: %v", d.keys.err))
+			warnings = append(warnings, warning.Warning{Kind: warning.KeyLogUnreadable, Detail: d.keys.err.Error()})
 		}
-	}
-	if encrypted == 0 {
-		return warnings
 	}
 	by := &d.counts.tls
-	noSecrets := "give the TLS secrets with --keylog FILE"
-	if d.keys.log != nil || !d.keys.embedded.Empty() {
-		noSecrets = "no secrets in the key log (--keylog)"
-	}
-	text := words.Count(encrypted, "encrypted connection") + " not decoded"
-	separator := ": "
-	for status, reason := range [...]string{
-		tls.NoHandshake: "the TLS handshake is not in the capture, and --keylog needs it",
-		tls.NoSecrets:   noSecrets,
-		tls.NoFit:       "the secrets (--keylog) do not fit, or the cipher is neither AES-GCM nor ChaCha20-Poly1305",
-	} {
-		switch count := by[status]; count {
-		case 0:
-			continue
-		case encrypted:
-			text += separator + reason
-		default:
-			text += fmt.Sprintf("%sfor %s, %s", separator, words.Number(count), reason)
-		}
-		separator = "; "
-	}
-	return append(warnings, text)
+	warnings.AddCounted(warning.Warning{Kind: warning.Encrypted, Count: encrypted, TLS: warning.TLS{
+		NoHandshake: by[tls.NoHandshake], NoSecrets: by[tls.NoSecrets], NoFit: by[tls.NoFit],
+		HasKeyLog: d.keys.log != nil || !d.keys.embedded.Empty(),
+	}})
+	return warnings
 }

@@ -10,6 +10,7 @@ import (
 // layers lists each layer's folders, the lowest first. A package may import its own layer and those below it.
 var layers = [][]string{
 	{"internal/sbi", "internal/words", "internal/wireshark", "internal/traffic", "internal/aging"},
+	{"internal/warning"},
 	{"capture"},
 	{"decode"},
 	{"analyze"},

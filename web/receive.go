@@ -17,6 +17,8 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"sbiscope/analyze"
+	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
 
@@ -125,15 +127,27 @@ func (d *delivery) name() string {
 	return name
 }
 
-// flagless rewords the advice that names a flag, since an upload brings its key log along.
-var flagless = strings.NewReplacer(
-	"give the TLS secrets with --keylog FILE", "drop the capture again together with its key log, both files at once",
-	" (--keylog)", "", "--keylog", "a key log",
-)
+// keyLogUpload takes the place of the advice that names a flag, since an upload brings its key log along.
+var keyLogUpload = warning.KeyLogAdvice{
+	Give: "drop the capture again together with its key log, both files at once", Name: "a key log",
+}
 
-// explain words a message with the names and the means that the client knows.
+// warnings words the warnings with the names and the means that the client knows.
+func (d *delivery) warnings(q analyze.Quality) []string {
+	texts := make([]string, len(q.Warnings))
+	for i, w := range q.WarningData.For(q.Warnings) {
+		if w.Kind == warning.Encrypted {
+			texts[i] = w.TLS.Text(keyLogUpload)
+		} else {
+			texts[i] = d.explain(w.String())
+		}
+	}
+	return texts
+}
+
+// explain keeps the temporary folder out of a message.
 func (d *delivery) explain(text string) string {
-	return flagless.Replace(strings.ReplaceAll(text, d.folder+string(filepath.Separator), ""))
+	return strings.ReplaceAll(text, d.folder+string(filepath.Separator), "")
 }
 
 func tooLarge(limit int64) *problem {

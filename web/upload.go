@@ -171,11 +171,7 @@ type listing struct {
 }
 
 func (l *listing) PutSource(ctx context.Context, source store.Source) error {
-	warnings := make([]string, len(source.Quality.Warnings))
-	for i, warning := range source.Quality.Warnings {
-		warnings[i] = l.delivery.explain(warning)
-	}
-	source.Quality.Warnings, source.Error = warnings, l.delivery.explain(source.Error)
+	source.Quality.Warnings, source.Error = l.delivery.warnings(source.Quality), l.delivery.explain(source.Error)
 	err := l.Store.PutSource(ctx, source)
 	if err == nil {
 		select {

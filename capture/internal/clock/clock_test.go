@@ -24,7 +24,8 @@ func wantCorrected(t *testing.T, taps []tap, margin time.Duration) []Result {
 }
 
 func TestOffsetsOfAnySize(t *testing.T) {
-	for _, size := range []time.Duration{0, 5 * time.Microsecond, 3 * ms, 3 * time.Second, 61 * time.Second, 3650 * day} {
+	sizes := []time.Duration{0, 5 * time.Microsecond, 3 * ms, 3 * time.Second, 61 * time.Second, 3650 * day}
+	for _, size := range sizes {
 		for _, ahead := range []time.Duration{size, -size} {
 			shared := link(1, 2, minute)
 			results := wantCorrected(t, []tap{file("a", 0, shared), file("b", ahead, farEnd(shared, 12*ms))}, 0)
@@ -87,8 +88,10 @@ func TestOffsetsFromPackets(t *testing.T) {
 		"the majority is the reference": {
 			file("a", ahead, ab), file("b", 0, farEnd(ab, ms), bc), file("c", 2*ms, farEnd(bc, ms)),
 		},
-		"a clock that was never set":     {file("a", -time.Duration(epoch), ab), file("b", 0, farEnd(ab, ms))},
-		"an unrelated file breaks a tie": {file("a", day, ab), file("b", 0, farEnd(ab, ms)), file("c", 0, link(6, 7, minute))},
+		"a clock that was never set": {file("a", -time.Duration(epoch), ab), file("b", 0, farEnd(ab, ms))},
+		"an unrelated file breaks a tie": {
+			file("a", day, ab), file("b", 0, farEnd(ab, ms)), file("c", 0, link(6, 7, minute)),
+		},
 	} {
 		t.Run(name, func(t *testing.T) { wantCorrected(t, taps, 0) })
 	}
@@ -108,7 +111,8 @@ func TestRotatedFilesOfSeveralTaps(t *testing.T) {
 	for _, cost := range []int64{200, 16 << 10} {
 		for _, ahead := range []time.Duration{3 * ms, -90 * time.Second, 400 * day} {
 			a := file("a", 0, between(shared, 0, 18*minute)).costing(cost).rotated(minute)
-			b := file("b", ahead, farEnd(between(shared, 11*minute, 20*minute), 2*ms)).costing(cost).rotated(47 * time.Second)
+			late := farEnd(between(shared, 11*minute, 20*minute), 2*ms)
+			b := file("b", ahead, late).costing(cost).rotated(47 * time.Second)
 			for i, result := range wantCorrected(t, slices.Concat(a, b), 0) {
 				if i != 0 && i != len(a) && result.Previous != i-1 {
 					t.Fatalf("%v, %d: file %d is taken to continue file %d", ahead, cost, i, result.Previous)
@@ -134,9 +138,10 @@ func numberedBody(n int) string { return fmt.Sprint("imsi-", n) }
 
 // relayed returns the links into and out of a relay that needs 2 ms each way.
 func relayed(seed uint64, relayOut byte, body func(int) string) (in, out []packet) {
-	return flow{client: 1, server: 2, seed: seed, requests: 100, body: body}.packets(),
-		flow{client: relayOut, server: 3, seed: seed + 1, requests: 100, body: body, start: 2 * ms, answerAfter: 36 * ms}.
-			packets()
+	first := flow{client: 1, server: 2, seed: seed, requests: 100, body: body}
+	second := flow{client: relayOut, server: 3, seed: seed + 1, requests: 100, body: body}
+	second.start, second.answerAfter = 2*ms, 36*ms
+	return first.packets(), second.packets()
 }
 
 func TestOffsetsFromBodies(t *testing.T) {
@@ -155,8 +160,8 @@ func TestWeakEvidenceShiftsNothing(t *testing.T) {
 	inAgain, outAgain := relayed(5, 2, numberedBody)
 	beatsIn, beatsOut := relayed(1, 2, func(n int) string { return fmt.Sprint("heartbeat of ", n%10) })
 	madeUp := func(client, server byte, text string) []packet {
-		return flow{client: client, server: server, requests: 3, body: func(n int) string { return fmt.Sprint(text, n) }}.
-			packets()
+		body := func(n int) string { return fmt.Sprint(text, n) }
+		return flow{client: client, server: server, requests: 3, body: body}.packets()
 	}
 	scattered := changed(out, func(p *packet) { p.at += p.at / 10 })
 	busy := link(1, 2, minute)
@@ -236,7 +241,8 @@ func TestRandomSites(t *testing.T) {
 		for site := range byte(2 + dice.IntN(4)) {
 			outbound := link(site, site+1, 2*minute)
 			seen := only(slices.Concat(inbound, outbound), func(packet) bool { return dice.IntN(20) > 0 })
-			seen = changed(between(seen, upTo(minute), 2*minute), func(p *packet) { p.at += upTo(100 * time.Microsecond) })
+			seen = between(seen, upTo(minute), 2*minute)
+			seen = changed(seen, func(p *packet) { p.at += upTo(100 * time.Microsecond) })
 			ahead := (upTo(2*time.Microsecond) - time.Microsecond) << dice.IntN(46)
 			taps = append(taps, file(fmt.Sprint("site", site), ahead, seen).rotated(10*time.Second+upTo(3*minute))...)
 			inbound = farEnd(outbound, upTo(15*ms))
@@ -246,7 +252,7 @@ func TestRandomSites(t *testing.T) {
 		for i, result := range results {
 			got, want := time.Duration(result.Ahead-results[0].Ahead), taps[i].ahead-taps[0].ahead
 			if (got - want).Abs() > 200*time.Microsecond {
-				t.Fatalf("seed %d: %s is taken to be %v ahead of %s, want %v", seed, taps[i].name, got, taps[0].name, want)
+				t.Fatalf("seed %d: %s is %v ahead of %s, want %v", seed, taps[i].name, got, taps[0].name, want)
 			}
 		}
 	}

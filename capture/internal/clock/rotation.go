@@ -69,11 +69,13 @@ func successions(samples []*sample) (guesses []succession) {
 			if gap < -rotationSlack || earlier.whole && gap > maxRotationGap {
 				continue
 			}
-			guess := succession{pair{a, b}, commonStart(names[a], names[b]), commonShare(earlier.links, later.links), gap}
+			share := commonShare(earlier.links, later.links)
+			guess := succession{pair{a, b}, commonStart(names[a], names[b]), share, gap}
 			candidates, best = append(candidates, guess), max(best, guess.sameLinks)
 		}
 		// The share varies by chance between the files of one tap, so it only rules out those far below the best.
-		guesses = append(guesses, slices.DeleteFunc(candidates, func(s succession) bool { return s.sameLinks <= best/2 })...)
+		candidates = slices.DeleteFunc(candidates, func(s succession) bool { return s.sameLinks <= best/2 })
+		guesses = append(guesses, candidates...)
 	}
 	return guesses
 }

@@ -61,7 +61,8 @@ func solve(samples []*sample) solution {
 		found.groups++
 		reference := all.reference(members, samples)
 		for _, i := range members {
-			found.results[i].Ahead, found.results[i].Evidence = all.ahead[i]-reference, cmp.Or(all.evidence[i], Rotation)
+			found.results[i].Ahead = all.ahead[i] - reference
+			found.results[i].Evidence = cmp.Or(all.evidence[i], Rotation)
 		}
 	}
 	return found

@@ -71,8 +71,8 @@ func (f flow) packets() (out []packet) {
 
 // link is a connection between two hosts that is busy for some time.
 func link(client, server byte, length time.Duration) []packet {
-	return flow{client: client, server: server, seed: uint64(client)<<8 | uint64(server), requests: int(length / (100 * ms))}.
-		packets()
+	seed := uint64(client)<<8 | uint64(server)
+	return flow{client: client, server: server, seed: seed, requests: int(length / (100 * ms))}.packets()
 }
 
 func changed(packets []packet, change func(p *packet)) []packet {
@@ -128,7 +128,8 @@ func file(name string, ahead time.Duration, parts ...[]packet) tap {
 // rotated cuts a file into files of some length.
 func (t tap) rotated(every time.Duration) (files []tap) {
 	for at := t.packets[0].at; at <= t.packets[len(t.packets)-1].at; at += every {
-		files = append(files, tap{fmt.Sprint(t.name, "-", len(files)), t.ahead, between(t.packets, at, at+every), t.cost})
+		name := fmt.Sprint(t.name, "-", len(files))
+		files = append(files, tap{name, t.ahead, between(t.packets, at, at+every), t.cost})
 	}
 	return files
 }

@@ -2,17 +2,17 @@ package pipeline
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
 
 // nothingFound says what an input without HTTP/2 held instead.
-func nothingFound(q analyze.Quality) string {
+func nothingFound(q analyze.Quality) warning.Warning {
 	var held []string
 	add := func(count int64, noun string) {
 		if count > 0 {
@@ -33,7 +33,7 @@ func nothingFound(q analyze.Quality) string {
 	if len(held) == 0 {
 		add(q.Capture.Used, "TCP packet")
 	}
-	return fmt.Sprintf("no SBI traffic was decoded; the input holds %s", strings.Join(held, ", "))
+	return warning.Warning{Kind: warning.NoSBI, Detail: strings.Join(held, ", ")}
 }
 
 // largest returns the keys of the few largest counts.

@@ -42,7 +42,9 @@ type stageStats struct {
 }
 
 func startFeed(src capture.Source, config decode.Config) *feed {
-	f := &feed{src: src, batches: make(chan []decode.Event, batchesAhead), free: make(chan []decode.Event, batchesAhead+2)}
+	f := &feed{
+		src: src, batches: make(chan []decode.Event, batchesAhead), free: make(chan []decode.Event, batchesAhead+2),
+	}
 	f.stats.Store(&stageStats{})
 	f.decoder = decode.New(config, f.add)
 	go f.read()
@@ -84,7 +86,8 @@ func (f *feed) finish(read capture.Stats, err error) {
 }
 
 func (f *feed) add(event decode.Event) {
-	if f.batch = append(f.batch, event); len(f.batch) < batchSize {
+	f.batch = append(f.batch, event)
+	if len(f.batch) < batchSize {
 		return
 	}
 	f.batches <- f.batch

@@ -5,9 +5,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"maps"
-	"slices"
-	"strings"
 	"time"
 
 	"sbiscope/analyze"
@@ -77,7 +74,7 @@ func Run(ctx context.Context, src capture.Source, options Options, hooks Hooks) 
 	result := Result{Report: r.analyzer.Report(), Quality: r.quality(f)}
 	result.Summary.Packets = result.Quality.Capture.Packets
 	if result.Summary.Exchanges == 0 && result.Quality.Capture.Packets > 0 {
-		result.Quality.Warnings = append(result.Quality.Warnings, nothingFound(result.Quality))
+		setWarnings(&result.Quality, append(result.Quality.WarningData, nothingFound(result.Quality)))
 	}
 	if errors.Is(f.err, io.EOF) {
 		return result, r.err
@@ -95,7 +92,8 @@ func (o Options) load() (decoding decode.Config, analysis analyze.Config, err er
 	decoding.FollowKeyLog = o.Live
 	analysis.MaskKey, analysis.Live = o.MaskKey, o.Live
 	if o.KeyLog != "" {
-		if decoding.KeyLog, err = decode.OpenKeyLog(o.KeyLog); err != nil {
+		decoding.KeyLog, err = decode.OpenKeyLog(o.KeyLog)
+		if err != nil {
 			return decoding, analysis, err
 		}
 	}
@@ -154,18 +152,7 @@ func (r *run) tick(f *feed) {
 	}
 }
 
-// quality merges what the three stages report.
 func (r *run) quality(f *feed) analyze.Quality {
-	q, stats := r.analyzer.Quality(), f.stats.Load()
-	q.Capture, q.Decode = stats.capture, stats.decode
-	maps.Copy(q.Limits, q.Decode.Limits)
-	for name, count := range q.Capture.Limits {
-		q.Limits[name] += count
-	}
-	read, least := q.Capture.Warnings, len(q.Capture.Warnings)
-	if least > 0 && strings.HasPrefix(read[least-1], "skipped ") { // a folder's other files must not bury what limits the verdict
-		least--
-	}
-	q.Warnings = append([]string{}, slices.Concat(read[:least], q.Decode.Warnings, q.Warnings, read[least:])...)
-	return q
+	stats := f.stats.Load()
+	return mergeQuality(stats.capture, stats.decode, r.analyzer.Quality())
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/zeebo/xxh3"
 
@@ -125,9 +124,9 @@ func (o *observer) tick(p pipeline.Progress) error {
 func (o *observer) report(quality analyze.Quality, exchanges int64) {
 	o.metrics.exchanges.Add(float64(max(exchanges-o.exchanges, 0)))
 	o.exchanges = max(exchanges, o.exchanges)
-	for _, warning := range quality.Warnings {
-		if !slices.Contains(o.warned, warning) && o.warnings.pass(withoutNumbers(warning), warningLogEvery) > 0 {
-			o.log.Warn("capture quality", "warning", warning)
+	for _, w := range quality.WarningData.For(quality.Warnings) {
+		if text := w.String(); !slices.Contains(o.warned, text) && o.warnings.pass(w.Key(), warningLogEvery) > 0 {
+			o.log.Warn("capture quality", "warning", text)
 		}
 	}
 	o.warned = slices.Clone(quality.Warnings)
@@ -136,16 +135,6 @@ func (o *observer) report(quality analyze.Quality, exchanges int64) {
 			fmt.Sprintf("the tap lost %s to overload or its spool, so the counts are too low; its log says why", words.Count(lost, "trace")))
 	}
 	o.writer.quality.Store(&quality)
-}
-
-// withoutNumbers gives the same text for a warning whatever it counts, in the singular or the plural.
-func withoutNumbers(warning string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) && r != 's' {
-			return r
-		}
-		return -1
-	}, warning)
 }
 
 // throttle keeps a storm out of the log, in bounded memory.
