@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -79,6 +80,10 @@ func TestOffsetsFromPackets(t *testing.T) {
 			file("a", 0, link(4, 5, 30*minute), later(ab, 25*minute)),
 			file("b", ahead, link(6, 7, 30*minute), farEnd(later(ab, 25*minute), ms)),
 		},
+		"an overlap that the clock hides": {
+			file("a", 0, between(long, 0, minute)), file("b", minute/4, between(long, minute-10*time.Second, 2*minute)),
+		},
+		"clocks that agree exactly are the reference": {file("a", 2*ms, ab), file("b", 0, ab), file("c", 0, ab)},
 		"a chain": {file("a", 0, ab), file("b", ahead, farEnd(ab, ms), bc), file("c", -day, farEnd(bc, 9*ms))},
 		"a chain in time along one link": {
 			file("a", 0, between(long, 0, 2*minute)),
@@ -95,6 +100,70 @@ func TestOffsetsFromPackets(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { wantCorrected(t, taps, 0) })
 	}
+}
+
+func TestPacketsThatAreCutDifferently(t *testing.T) {
+	padded := func(n int) string { return fmt.Sprint(n, strings.Repeat(" ", 2000*(n%2))) }
+	packets := flow{client: 1, server: 2, requests: 100, body: padded}.packets()
+	for name, cut := range map[string]func(p *packet){
+		"by offloading": func(p *packet) { p.Payload = p.Payload[:min(len(p.Payload), 536)] },
+		"by the snap length": func(p *packet) {
+			p.Payload, p.Missing = p.Payload[:min(len(p.Payload), 100)], max(len(p.Payload)-100, 0)
+		},
+		"by one retransmission": func(p *packet) {
+			if p.at == time.Second {
+				p.Payload = p.Payload[:10]
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			wantCorrected(t, []tap{file("a", 0, packets), file("b", time.Second, changed(packets, cut))}, 0)
+		})
+	}
+}
+
+func TestWhichFileContinuesWhich(t *testing.T) {
+	busy, common := link(1, 2, 20*minute), link(8, 9, 3*minute)
+	host := func(n byte, from, to time.Duration) []packet {
+		all := slices.Concat(link(n, 5, 3*minute), link(n, 6, 3*minute), link(n, 7, 3*minute), common)
+		return between(all, from, to)
+	}
+	for name, c := range map[string]struct {
+		files [][]packet
+		want  []int
+	}{
+		"slightly out of order": {[][]packet{busy[:100], later(busy[100:200], -60*ms-ms/10)}, []int{-1, 0}},
+		"after a long silence":  {[][]packet{busy[:100], between(busy, 15*minute, 20*minute)}, []int{-1, -1}},
+		"hosts with one link in common": {
+			[][]packet{host(1, 0, 50*time.Second), host(2, 0, minute), host(1, 61*time.Second, 2*minute)},
+			[]int{-1, -1, 0},
+		},
+	} {
+		results, _ := probe(numbered(c.files), maxRead)
+		for i, result := range results {
+			if result.Previous != c.want[i] {
+				t.Errorf("%s: file %d continues %d, want %d", name, i, result.Previous, c.want[i])
+			}
+		}
+	}
+}
+
+func TestLikeness(t *testing.T) {
+	for names, want := range map[[2]string]int{
+		{"cap1", "cap2"}: 3, {"cap1", "cap10"}: 3, {"cap", "cap1"}: 3,
+		{"scp1_09", "scp1_10"}: 5, {"scp1_09", "scp12_09"}: 3,
+	} {
+		if got := Likeness(names[0], names[1]); got != want {
+			t.Errorf("%q: got %d, want %d", names, got, want)
+		}
+	}
+}
+
+func numbered(files [][]packet) (taps []tap) {
+	for i, packets := range files {
+		taps = append(taps, file(fmt.Sprint(i), 0, packets))
+	}
+	return taps
 }
 
 func TestPacketsOfOneDirection(t *testing.T) {
@@ -172,16 +241,19 @@ func TestWeakEvidenceShiftsNothing(t *testing.T) {
 		return probes
 	}
 	for name, files := range map[string][][]packet{
-		"unrelated":                {link(1, 2, minute), later(link(3, 4, minute), time.Second)},
-		"bodies 40 ms apart":       {in, later(out, 40*ms)},
-		"too few bodies":           {in[:7], later(out[:7], time.Second)},
-		"bodies that disagree":     {in, later(scattered, time.Second)},
-		"a replay":                 {in, later(inAgain, day)},
-		"a replay of two links":    {in, out, later(inAgain, day), later(outAgain, day)},
-		"heartbeats":               {beatsIn, later(beatsOut, 3*time.Second)},
-		"made up alike":            {madeUp(1, 2, "a"), later(madeUp(1, 2, "b"), time.Hour)},
-		"made up for another link": {madeUp(1, 2, "a"), later(madeUp(3, 4, "b"), 70*ms)},
-		"keep-alives":              {keptAlive(0), keptAlive(75 * time.Second)},
+		"unrelated":                         {link(1, 2, minute), later(link(3, 4, minute), time.Second)},
+		"bodies 40 ms apart":                {in, later(out, 40*ms)},
+		"too few bodies":                    {in[:7], later(out[:7], time.Second)},
+		"bodies that disagree":              {in, later(scattered, time.Second)},
+		"a replay":                          {in, later(inAgain, day)},
+		"a replay of two links":             {in, out, later(inAgain, day), later(outAgain, day)},
+		"heartbeats":                        {beatsIn, later(beatsOut, 3*time.Second)},
+		"made up alike":                     {madeUp(1, 2, "a"), later(madeUp(1, 2, "b"), time.Hour)},
+		"made up for another link":          {madeUp(1, 2, "a"), later(madeUp(3, 4, "b"), 70*ms)},
+		"the same packets at another pace":  {busy, changed(busy, func(p *packet) { p.at *= 2 })},
+		"rounded times":                     {busy, later(busy, time.Microsecond)},
+		"more copies than taps can explain": append(slices.Repeat([][]packet{in}, 40), later(in, day)),
+		"keep-alives":                       {keptAlive(0), keptAlive(75 * time.Second)},
 		"a replay on another network": {
 			in, later(flow{client: 7, server: 8, seed: 9, requests: 100, body: numberedBody}.packets(), day),
 		},
@@ -190,13 +262,7 @@ func TestWeakEvidenceShiftsNothing(t *testing.T) {
 			slices.Concat(between(busy, minute/2, minute), later(between(busy, minute/2-300*ms, minute/2), 300*ms)),
 		},
 	} {
-		t.Run(name, func(t *testing.T) {
-			var taps []tap
-			for i, packets := range files {
-				taps = append(taps, file(fmt.Sprint(i), 0, packets))
-			}
-			wantCorrected(t, taps, 0)
-		})
+		t.Run(name, func(t *testing.T) { wantCorrected(t, numbered(files), 0) })
 	}
 }
 
@@ -204,19 +270,31 @@ func TestReadingIsBounded(t *testing.T) {
 	const cost = 32 << 10
 	whole := file("a", 0, link(1, 2, 15*minute)).costing(cost)
 	size := int64(len(whole.packets)) * cost
+	late := file("b", time.Second, between(whole.packets, 7*minute+10*time.Second, 15*minute)).costing(cost)
 	other := file("b", 0, link(3, 4, 15*minute)).costing(cost)
 	for name, c := range map[string]struct {
 		taps         []tap
 		budget, most int64
 	}{
-		"one file":            {[]tap{whole}, maxRead, 0},
-		"rotated files":       {whole.rotated(3 * time.Second), maxRead, size / 20},
+		"one file":      {[]tap{whole}, maxRead, 0},
+		"rotated files": {whole.rotated(3 * time.Second), maxRead, size / 20},
+		"a tap that starts late": {
+			slices.Concat(whole.rotated(20*time.Second), late.rotated(20*time.Second)), maxRead, size / 3,
+		},
 		"files that overlap":  {[]tap{whole, file("b", day, whole.packets).costing(cost)}, maxRead, maxFirstRead},
 		"unrelated and large": {[]tap{whole, other}, 100 << 20, 100<<20 + maxFirstRead},
 	} {
 		if _, read := probe(c.taps, c.budget); read > c.most {
 			t.Errorf("%s: read %d bytes, want at most %d", name, read, c.most)
 		}
+	}
+}
+
+func TestTheFirstReadTellsEnoughOfVeryManyFiles(t *testing.T) {
+	taps := file("a", 0, link(1, 2, 2*minute)).costing(20 << 10).rotated(100 * ms)
+	results, _ := probe(taps, 0)
+	if last := len(taps) - 1; results[last].Previous != last-1 {
+		t.Errorf("the last of %d files continues file %d", len(taps), results[last].Previous)
 	}
 }
 

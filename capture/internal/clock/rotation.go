@@ -2,8 +2,8 @@ package clock
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -15,9 +15,6 @@ const (
 	// maxRotating is how many files may start between one file and the next of its writer.
 	maxRotating = 64
 )
-
-// nameParts cuts a path into numbers, words and single signs.
-var nameParts = regexp.MustCompile(`\d+|\pL+|.`)
 
 // succession is the guess that file b was written next after file a.
 type succession struct {
@@ -53,10 +50,9 @@ func rotations(samples []*sample, relations []relation) (previous []int) {
 
 func successions(samples []*sample) (guesses []succession) {
 	var order []int
-	names := make([][]string, len(samples))
 	for i, s := range samples {
 		if !s.empty() {
-			order, names[i] = append(order, i), nameParts.FindAllString(s.name, -1)
+			order = append(order, i)
 		}
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(samples[a].first, samples[b].first) })
@@ -70,7 +66,7 @@ func successions(samples []*sample) (guesses []succession) {
 				continue
 			}
 			share := commonShare(earlier.links, later.links)
-			guess := succession{pair{a, b}, commonStart(names[a], names[b]), share, gap}
+			guess := succession{pair{a, b}, Likeness(earlier.name, later.name), share, gap}
 			candidates, best = append(candidates, guess), max(best, guess.sameLinks)
 		}
 		// The share varies by chance between the files of one tap, so it only rules out those far below the best.
@@ -96,15 +92,16 @@ func commonShare(a, b []uint32) float64 {
 	return float64(common) / float64(max(all, 1))
 }
 
-// Likeness counts the numbers, words and signs with which two paths start alike.
+// Likeness returns the length of the start that two paths share, without a number that goes on differently.
 // Writers put the counter or the time of a rotated file after the name of its host.
-func Likeness(a, b string) int {
-	return commonStart(nameParts.FindAllString(a, -1), nameParts.FindAllString(b, -1))
-}
-
-func commonStart(a, b []string) (n int) {
+func Likeness(a, b string) (n int) {
 	for n < len(a) && n < len(b) && a[n] == b[n] {
 		n++
+	}
+	const digits = "0123456789"
+	goesOn := func(path string) bool { return n < len(path) && strings.IndexByte(digits, path[n]) >= 0 }
+	if goesOn(a) || goesOn(b) {
+		return len(strings.TrimRight(a[:n], digits))
 	}
 	return n
 }
