@@ -78,7 +78,7 @@ func TestGeneratedCores(t *testing.T) {
 	}
 	tallyCores(t, slices.Concat(runs...), maxExamples)
 	if t.Failed() {
-		t.Log("To see one case: CORENET_SEED=n CORENET_VIEW=name CORENET_KEEP=folder go test ./analyze -run " + t.Name())
+		t.Log("To see one: CORENET_SEED=n CORENET_VIEW=name CORENET_KEEP=folder go test ./analyze -run " + t.Name())
 	}
 }
 
@@ -150,8 +150,8 @@ func tallyCores(t *testing.T, runs []coreRun, maxExamples int) {
 					continue
 				}
 				if maxExamples < 0 || (!seeds[run.seed] && len(examples) < maxExamples) {
-					examples = append(examples,
-						fmt.Sprintf("\n  seed %d, view %s: %s\n      in %s", run.seed, run.view, mistake.Text, run.network))
+					const format = "\n  seed %d, view %s: %s\n      in %s"
+					examples = append(examples, fmt.Sprintf(format, run.seed, run.view, mistake.Text, run.network))
 				}
 				made++
 				byView[run.view]++

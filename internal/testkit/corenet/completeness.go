@@ -43,7 +43,8 @@ func (j *judge) completeness(traces []*analyze.Trace, incidents []analyze.Incide
 		}
 	}
 	if ring := j.ring(); ring != nil {
-		loops := slices.DeleteFunc(slices.Clone(incidents), func(in analyze.Incident) bool { return in.Kind != loopKind })
+		other := func(in analyze.Incident) bool { return in.Kind != loopKind }
+		loops := slices.DeleteFunc(slices.Clone(incidents), other)
 		j.check(RingNotOneIncident, len(loops) == 1, "%d loop incidents for %v", len(loops), ring)
 	}
 }

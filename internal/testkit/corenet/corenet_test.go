@@ -83,7 +83,7 @@ func TestAViewIsRepeatableAndShowsLessThanTheWhole(t *testing.T) {
 	}
 }
 
-// BenchmarkPipeline analyses a large workload with a ring. Its seed has a pool, sidecars and rewriting relays.
+// BenchmarkPipeline analyses large workloads. The meshed one has a pool, sidecars, rewriting relays and a ring.
 func BenchmarkPipeline(b *testing.B) {
 	for name, options := range map[string]Options{"tidy": {Requests: 50000, Tidy: true}, "meshed": {Requests: 50000}} {
 		b.Run(name, func(b *testing.B) {

@@ -88,7 +88,8 @@ func (j *journey) send(m message, from *Pod, next *Node, at time.Time, passed []
 	}
 	for i, leg := range slices.Backward(legs) {
 		if i < len(legs)-1 {
-			a.message = a.set("x-envoy-upstream-service-time", strconv.FormatInt(a.at.Sub(leg.start).Milliseconds(), 10))
+			waited := a.at.Sub(leg.start).Milliseconds()
+			a.message = a.set("x-envoy-upstream-service-time", strconv.FormatInt(waited, 10))
 		}
 		reply := a.message
 		leg.Status, leg.Origin, leg.end, leg.reply = a.status, a.origin, a.at, &reply
@@ -111,7 +112,8 @@ func (j *journey) relay(m message, pod *Pod, at time.Time, passed []*Node) answe
 	if spare := next.spare; spare != nil && a.status == http.StatusServiceUnavailable && pod.Node.next[spare] == spare {
 		a = j.send(j.forwarded(m, pod, spare, a.at), pod, spare, a.at, passed)
 		if a.status < http.StatusBadRequest {
-			a.message = a.add("3gpp-sbi-producer-id", "nfinst="+spare.instance).add(targetHeader, "http://"+spare.authority())
+			a.message = a.add("3gpp-sbi-producer-id", "nfinst="+spare.instance)
+			a.message = a.add(targetHeader, "http://"+spare.authority())
 		} else {
 			a.message = a.add("3gpp-sbi-response-info", "request-retransmitted=true")
 		}

@@ -17,7 +17,8 @@ var (
 
 func legOf(parent int, from, to *node, stream uint32, status int) leg {
 	l := leg{From: from, To: to, Status: status}
-	l.legKey = legKey{netip.MustParseAddrPort(from.Address + ":40000"), netip.MustParseAddrPort(to.Address + ":80"), stream}
+	l.Src, l.Dst = netip.MustParseAddrPort(from.Address+":40000"), netip.MustParseAddrPort(to.Address+":80")
+	l.Stream = stream
 	if parent >= 0 {
 		l.Parent = &parent
 	}
