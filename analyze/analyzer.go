@@ -5,19 +5,22 @@
 package analyze
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"time"
 
 	"sbiscope/analyze/internal/history"
+	"sbiscope/analyze/internal/incident"
 	"sbiscope/analyze/internal/join"
 	"sbiscope/analyze/internal/learn"
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/mask"
 	"sbiscope/analyze/internal/mend"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/names"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/rules"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
 )
 
@@ -40,7 +43,7 @@ type Config struct {
 
 // Names is a user's list of nodes.
 type Names struct {
-	list *nodes.Names
+	list *names.List
 }
 
 // ReadNames reads a CSV file of address or prefix, optional port, name and type, or a hosts file.
@@ -49,7 +52,7 @@ func ReadNames(path string) (*Names, error) {
 	if err != nil {
 		return nil, fmt.Errorf("nodes file: %w", err)
 	}
-	list, err := nodes.ParseNames(data)
+	list, err := names.Parse(data)
 	if err != nil {
 		return nil, fmt.Errorf("nodes file %s: %w", path, err)
 	}
@@ -63,41 +66,44 @@ const liveMaxAge = int64(20 * time.Second)
 type Analyzer struct {
 	config Config
 	emit   func(*Trace)
+	now    int64
 
-	registry *nodes.Registry
-	reader   leg.Reader
-	open     map[*decode.Exchange]*leg.Leg
-	joiner   *join.Joiner
-	mender   mend.Mender
+	reader  leg.Reader
+	buckets *join.Buckets
+	mender  mend.Mender
+	waiting waitingRoom
+
+	// The learner is the model's one writer. All else reads the view of its latest snapshot.
+	model    *network.Model
 	learner  learn.Learner
-	waiting  waitingRoom
-	history  *history.History
+	snapshot *network.Snapshot
+	view     *network.View
+
+	history *history.History
 	// current is the trace under diagnosis. It is reused for each.
-	current rules.Case
-	masker  *mask.Masker
-	totals  totals
+	current   rules.Case
+	incidents *incident.IDs
+	alarms    alarms
+	door      *door
+	totals    totals
 }
 
 // New returns an Analyzer that calls emit with each trace, which emit may keep.
 // With a nil emit it builds only the Report, and is faster.
 func New(config Config, emit func(*Trace)) *Analyzer {
-	a := &Analyzer{config: config, emit: emit, open: map[*decode.Exchange]*leg.Leg{}, masker: mask.New(config.MaskKey), totals: newTotals()}
-	if config.Names == nil {
-		config.Names = &Names{}
-	}
-	a.registry = nodes.NewRegistry(config.Names.list)
-	a.learner = learn.Learner{Registry: a.registry, Reader: &a.reader}
+	a := &Analyzer{config: config, emit: emit, door: newDoor(config.MaskKey), incidents: incident.NewIDs(), totals: newTotals()}
+	a.model = network.NewModel(cmp.Or(config.Names, &Names{}).list)
+	a.learner = learn.Learner{Model: a.model, Reader: &a.reader}
 	a.history = history.New(&a.reader)
-	a.current = rules.Case{Route: route.New(a.registry, &a.reader), Reader: &a.reader}
+	a.current = rules.Case{Route: &route.Route{Reader: &a.reader}}
+	a.alarms.told.Life = alarmLife
 	a.waiting.delay = fileDelay
-	joining := join.Config{Finished: a.joined}
+	joining := join.Config{Reader: &a.reader, View: func() *network.View { return a.view }, Finished: a.joined, Growing: a.growing}
 	if config.Live {
 		a.waiting.delay, joining.MaxAge, a.totals.affected = liveDelay, liveMaxAge, nil
 	}
-	if config.OnLoop != nil {
-		joining.Growing = a.alert
-	}
-	a.joiner = join.New(joining)
+	a.buckets = join.NewBuckets(joining)
+	a.publish()
 	return a
 }
 
@@ -106,104 +112,118 @@ func (a *Analyzer) Add(event decode.Event) {
 	switch e := event.Exchange; event.Kind {
 	case decode.Began:
 		if e.Request != nil {
-			a.open[e] = a.begin(e, e.Request.Time)
+			a.totals.summary.Exchanges++
+			a.buckets.Begin(e)
 		}
 	case decode.Ended:
-		a.end(e)
+		if e.Request == nil && e.Response != nil {
+			a.totals.summary.Exchanges++
+		}
+		a.buckets.End(e)
 	case decode.Refused:
 		a.history.Refused(e)
 	case decode.Advanced:
-		a.joiner.Advance(event.Time)
-		for a.waiting.hasDue(event.Time) {
-			a.finish(a.waiting.pop())
+		a.now = event.Time
+		a.buckets.Advance(a.now)
+		a.publish()
+		a.raiseAlarms()
+		for a.waiting.hasDue(a.now) {
+			a.leave(a.waiting.pop())
 		}
 	}
 }
 
 // Flush hands on every trace, as at the end of a capture.
 func (a *Analyzer) Flush() {
-	a.joiner.Flush()
+	a.buckets.Flush()
+	a.publish()
 	for a.waiting.Len() > 0 {
-		a.finish(a.waiting.pop())
+		a.leave(a.waiting.pop())
 	}
+	a.publish()
 }
 
-func (a *Analyzer) begin(e *decode.Exchange, now int64) *leg.Leg {
-	l := &leg.Leg{Exchange: e, Conn: a.registry.Conn(e.Conn, now), Start: now, Done: leg.Never, Outcome: decode.Unseen}
-	a.reader.ReadRequest(l, e.Request)
-	a.totals.summary.Exchanges++
-	a.joiner.Begin(l)
-	return l
+// publish moves the view on to all that has been learnt. It runs only as capture time advances.
+func (a *Analyzer) publish() {
+	a.snapshot = a.model.Publish(a.now)
+	a.view = a.view.For(a.snapshot)
 }
 
-func (a *Analyzer) end(e *decode.Exchange) {
-	l := a.open[e]
-	if delete(a.open, e); l == nil {
-		if e.Response == nil {
-			return
+// joined takes trees from their bucket, learns from them, and lets them wait.
+func (a *Analyzer) joined(trees []*tree.Span, ongoing bool) {
+	g := &group{trees: trees, view: a.view, ongoing: ongoing}
+	for _, first := range trees {
+		a.mender.Observe(first)
+		if a.mender.Apply(first, &a.reader) {
+			g.view = nil
 		}
-		l = a.begin(e, e.Response.Time)
+		a.learner.Identities(first, a.view)
 	}
-	l.Over, l.Outcome = true, e.Outcome
-	if e.Response != nil {
-		l.Done = e.Response.Time
-		a.reader.ReadResponse(l, e.Response)
-	} else if e.Outcome != decode.Unseen {
-		l.Done = e.EndTime
-	}
-	a.joiner.End(l)
+	a.waiting.push(g)
 }
 
-// joined takes a tree from the joiner.
-func (a *Analyzer) joined(root *leg.Leg) {
-	a.mender.Observe(root)
-	a.mender.Apply(root, &a.reader)
-	a.learner.Identities(root)
-	if a.waiting.push(root); a.waiting.isFull() {
-		a.finish(a.waiting.pop())
-	}
-}
-
-// alert tells of a tree's loop before the tree is over, and reports whether it has one.
-func (a *Analyzer) alert(root *leg.Leg) bool {
-	c := &a.current
-	c.Build(root, join.MostLegs)
-	if !c.FindLoop() {
-		return false
-	}
-	if !a.history.Continues(root) {
-		a.learner.Identities(root)
-		c.Links = history.Links{}
-		c.Build(root, join.MostLegs)
-		if !c.FindLoop() {
-			return false
+// leave diagnoses a tree that has waited, unless its group must first be joined again.
+func (a *Analyzer) leave(w waitingTree) {
+	g := w.group
+	if !g.final {
+		g.final = true
+		for _, first := range g.trees {
+			if a.mender.Apply(first, &a.reader) { // later traffic may have told more
+				g.view = nil
+			}
 		}
-		a.config.OnLoop(a.trace(c))
+		if g.view != a.view {
+			g.replaced = true
+			a.waiting.push(&group{trees: a.joinAgain(g.trees), view: a.view, ongoing: g.ongoing, final: true})
+		}
 	}
-	return true
+	if !g.replaced {
+		a.diagnose(w.first, g)
+	}
 }
 
-// finish diagnoses a tree and hands on its trace.
-func (a *Analyzer) finish(root *leg.Leg) {
+func (a *Analyzer) joinAgain(trees []*tree.Span) []*tree.Span {
+	legs, cuts := join.Collect(trees)
+	return join.Join(legs, cuts, a.view)
+}
+
+// diagnose finds a tree's route and what is wrong with it, and hands on its trace.
+func (a *Analyzer) diagnose(first *tree.Span, g *group) {
 	c := &a.current
-	a.mender.Apply(root, &a.reader) // later traffic may have told more
-	c.Build(root, join.MostLegs)
+	c.View = g.view
+	c.Build(first, join.MaxLegs)
 	a.learner.Conduct(c.Route)
-	a.history.Add(c.Route, &c.Links)
+	a.history.Add(c.Route, g.ongoing, &c.Links)
 	c.Diagnose()
+	failure := c.Failure()
+	a.identify(c, failure)
 	a.totals.count(c)
-	if a.emit == nil && len(c.Findings) == 0 && root.Status < 400 {
+	if c.Looped && c.Continues == 0 && !a.alarms.wereRaised(first) && a.config.OnLoop != nil {
+		a.config.OnLoop(a.door.trace(c, failure))
+	}
+	var t *Trace
+	written := func() *Trace {
+		if t == nil {
+			t = a.door.trace(c, failure)
+		}
+		return t
+	}
+	a.totals.group(c, failure, written)
+	if a.emit == nil {
 		return
 	}
-	t := a.trace(c)
-	a.totals.group(t)
-	if a.config.OnLoop != nil && c.Looped() && !root.Scratch.Alerted && c.Continues == 0 {
-		a.config.OnLoop(a.trace(c))
+	if a.config.Detail == nil || a.config.Detail(written()) {
+		a.door.addMessages(written(), c.Legs, a.config.Inputs)
 	}
-	if a.emit != nil {
-		if a.config.Detail == nil || a.config.Detail(t) {
-			a.addMessages(t, c.Legs)
-		}
-		a.emit(t)
+	a.emit(written())
+}
+
+// identify gives each diagnosis of a case its incident. failure may be nil.
+func (a *Analyzer) identify(c *rules.Case, failure *rules.Failure) {
+	for i := range c.Findings {
+		c.Findings[i].Incident = a.incidents.Of(&c.Findings[i], c)
+	}
+	if failure != nil && !failure.Explained {
+		failure.Incident = a.incidents.Of(&failure.Finding, c)
 	}
 }

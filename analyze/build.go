@@ -8,79 +8,96 @@ import (
 
 	"sbiscope/analyze/internal/history"
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
 	"sbiscope/analyze/internal/rules"
+	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/kind"
+	"sbiscope/internal/phrase"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/wireshark"
 )
 
-// trace writes a diagnosed case down, without its messages. All captured text passes the masker here.
-func (a *Analyzer) trace(c *rules.Case) *Trace {
-	root, text := c.Root, a.masker.Text
+// trace writes a diagnosed case down, without its messages. failure may be nil.
+func (d *door) trace(c *rules.Case, failure *rules.Failure) *Trace {
+	root := c.Root
 	t := &Trace{
-		ID: history.FormatID(root.ID()), Start: time.Unix(0, root.First().Time).UTC(), Status: root.Status, Cause: text(root.Cause()),
+		ID: history.FormatID(c.First.ID()), Start: startOf(c), Status: root.Status, Cause: d.text(root.Cause()),
 		Route: make([]*Node, len(c.Hops)), Findings: make([]Finding, len(c.Findings)), Related: related(&c.Links),
-		Legs: a.legs(c), LegsDropped: c.Dropped,
+		Legs: d.legs(c), LegsDropped: c.Dropped,
 	}
-	t.DurationMS = t.Legs[0].DurationMS
-	a.describe(t, c)
+	if answered := &t.Legs[root.Index]; answered.DurationMS > 0 {
+		t.DurationMS = round(answered.OffsetMS + answered.DurationMS)
+	}
+	d.describe(t, c)
 	for i := range c.Hops {
-		t.Route[i] = (*Node)(c.Hops[i].Ref)
+		t.Route[i] = d.node(c.Hops[i].Ref)
 	}
 	for i := range c.Findings {
-		t.Findings[i] = a.finding(&c.Findings[i])
+		t.Findings[i] = d.finding(&c.Findings[i])
 	}
-	if f := c.Failure(); f != nil {
+	if failure != nil {
 		problem := c.OriginLeg.Problem
-		t.Originator = (*Node)(f.Node)
-		t.Failure = &Failure{Finding: a.finding(&f.Finding), Meaning: f.Meaning, Detail: text(problem.Detail), RelayedBy: exported(f.RelayedBy)}
-		for _, param := range problem.InvalidParams {
-			t.Failure.InvalidParams = append(t.Failure.InvalidParams, text(param))
+		t.Originator = d.node(failure.Node)
+		t.Failure = &Failure{
+			Finding: d.finding(&failure.Finding), Meaning: failure.Meaning, Detail: d.text(problem.Detail),
+			InvalidParams: d.texts(problem.InvalidParams), RelayedBy: d.nodeList(failure.RelayedBy),
 		}
-		if t.Failure.Clause = f.Clause; f.Explained {
+		t.Failure.Clause = failure.Clause
+		if failure.Explained {
 			t.Failure.Incident = ""
 		}
 	}
 	return t
 }
 
-// describe says what was asked for. Where the first leg lacks a part, a later one may have it.
-func (a *Analyzer) describe(t *Trace, c *rules.Case) {
-	asked := c.Root
+func startOf(c *rules.Case) time.Time { return time.Unix(0, c.First.First().Time).UTC() }
+
+// asked returns the first leg whose path is known, or else the last.
+func asked(c *rules.Case) *tree.Span {
 	for _, l := range c.Branch {
-		if asked.Path == "" {
-			asked = l
+		if l.Path != "" {
+			return l
 		}
-		t.Method = cmp.Or(t.Method, l.Method)
+	}
+	return c.Branch[len(c.Branch)-1]
+}
+
+// describe says what was asked for. Where the first leg lacks a part, a later one may have it.
+func (d *door) describe(t *Trace, c *rules.Case) {
+	for _, l := range c.Branch {
+		if t.Method == "" {
+			t.Method = d.text(l.Method)
+		}
 		if t.Target == "" && l.Target != nil {
-			t.Target = a.masker.Text(l.Target.APIRoot)
+			t.Target = d.text(l.Target.APIRoot)
 		}
 		if t.Token == nil {
-			t.Token = a.token(a.reader.Token(l))
+			t.Token = d.token(c.Reader.Token(l.Leg))
 		}
 	}
-	if last := c.Branch[len(c.Branch)-1]; t.Target == "" && last.Authority != "" && last.Request.Complete && !last.Routed() && last.FirstChild == nil {
-		t.Target = a.masker.Text(cmp.Or(last.Request.Get(":scheme"), "http") + "://" + last.Authority)
+	last := c.Branch[len(c.Branch)-1]
+	if t.Target == "" && last.Authority != "" && last.Request.AllKnown && !last.Routed() && last.FirstChild == nil {
+		t.Target = d.text(cmp.Or(last.Request.Get(":scheme"), "http") + "://" + last.Authority)
 	}
-	t.Path, t.Service, t.Mode = a.masker.Text(asked.Path), asked.Resource.Service, mode(c, asked)
-	t.Subscriber = a.masker.Subscriber(subscriber(asked))
-	if asked.Path != "" && t.Method != "" {
-		t.Operation = a.masker.Text(t.Method + " " + asked.Resource.Template())
+	l := asked(c)
+	t.Path, t.Service, t.Mode = d.text(l.Path), d.text(l.Resource.Service), mode(c, l)
+	t.Subscriber = d.masker.Subscriber(subscriber(l))
+	if l.Path != "" && t.Method != "" {
+		t.Operation = d.text(t.Method + " " + l.Resource.Template())
 	}
-	if asked.Key != 0 && asked.Request.Complete {
-		sum := xxh3.HashStringSeed(asked.Method, xxh3.HashStringSeed(asked.UserAgent, xxh3.HashStringSeed(asked.Stamp, asked.Key)))
-		t.Fingerprint = history.FormatID(a.masker.Fingerprint(sum))
+	if l.Content() != 0 && l.Request.AllKnown {
+		sum := xxh3.HashStringSeed(l.Method, xxh3.HashStringSeed(l.UserAgent, xxh3.HashStringSeed(l.Stamp, l.Content())))
+		t.Fingerprint = history.FormatID(d.masker.Fingerprint(sum))
 	}
 }
 
-func (a *Analyzer) token(claims *sbi.Claims) *Token {
+func (d *door) token(claims *sbi.Claims) *Token {
 	if claims == nil {
 		return nil
 	}
-	return &Token{a.masker.Text(claims.Issuer), a.masker.Text(claims.Subject), claims.Audience, claims.Scope, claims.Expires}
+	return &Token{d.text(claims.Issuer), d.text(claims.Subject), d.texts(claims.Audience), d.text(claims.Scope), claims.Expires}
 }
 
-func subscriber(l *leg.Leg) string {
+func subscriber(l *tree.Span) string {
 	id := sbi.SubscriberIn(l.Path)
 	if id == "" && l.Request.Has&leg.HasCorrelation != 0 {
 		id = sbi.SubscriberIn(l.Request.Get(sbi.CorrelationInfo))
@@ -94,7 +111,7 @@ func subscriber(l *leg.Leg) string {
 	return id
 }
 
-func mode(c *rules.Case, asked *leg.Leg) string {
+func mode(c *rules.Case, asked *tree.Span) string {
 	switch root := c.Root; {
 	case asked.IsCallback():
 		return "callback"
@@ -102,9 +119,9 @@ func mode(c *rules.Case, asked *leg.Leg) string {
 		return "delegated_discovery"
 	case root.Routed() || len(c.Hops) > 2 || len(root.Request.Via) > 0:
 		return "indirect"
-	case root.Request.Complete && (c.Hops[0].Ref.Type != "" || c.Hops[0].Node.Main().Port == 0) && !c.Hops[0].Node.Main().Relays:
+	case root.Request.AllKnown && (c.Hops[0].Ref.Type != "" || !c.Hops[0].Node.Listens()) && !c.Hops[0].Node.Main.Relays:
 		return "direct"
-	case root.Request.Complete && sbi.IsRelay(c.Reader.Product(root.UserAgent).Type):
+	case root.Request.AllKnown && sbi.IsRelay(c.Reader.Product(root.UserAgent).Type):
 		return "direct"
 	default:
 		return ""
@@ -127,21 +144,28 @@ func related(links *history.Links) []Related {
 	return all
 }
 
-// mostEvidence keeps a finding's frames and filter short enough to read.
-const mostEvidence = 8
+// maxEvidence keeps a finding's frames and filter short enough to read.
+const maxEvidence = 8
 
-func (a *Analyzer) finding(f *rules.Finding) Finding {
+func confidence(likely bool) string {
+	if likely {
+		return string(kind.Likely)
+	}
+	return string(kind.Certain)
+}
+
+func (d *door) finding(f *rules.Finding) Finding {
 	out := Finding{
-		Kind: f.Rule.Kind, Severity: Severity(f.Rule.Severity), Confidence: "certain", Incident: history.FormatID(f.Incident),
-		Node: (*Node)(f.Node), Cycle: exported(f.Cycle), Clause: f.Rule.Clause, ExtraMessages: f.ExtraMessages,
-		Title: a.masker.Text(f.Title), Message: a.masker.Text(f.Message), Advice: a.masker.Text(f.Advice),
+		Kind: string(f.Rule.Kind), Severity: Severity(f.Rule.Severity), Confidence: confidence(f.Likely),
+		Incident: history.FormatID(f.Incident), Node: d.node(f.Node), Cycle: d.nodeList(f.Cycle), Clause: f.Rule.Clause,
+		ExtraMessages: f.ExtraMessages,
+		Wording:       &phrase.Wording[*Node]{Title: d.phrase(f.Title), Message: d.phrase(f.Message), Advice: d.phrase(f.Advice)},
 	}
-	if f.Likely {
-		out.Confidence = "likely"
-	}
+	out.Title, out.Message, out.Advice = out.Wording.Strings()
 	var streams []wireshark.Stream
 	for i, l := range f.Legs {
-		if out.Legs = append(out.Legs, l.Index); i >= mostEvidence && i < len(f.Legs)-1 {
+		out.Legs = append(out.Legs, l.Index)
+		if i >= maxEvidence && i < len(f.Legs)-1 {
 			continue
 		}
 		out.Frames = append(out.Frames, l.First().Frame)
@@ -152,12 +176,4 @@ func (a *Analyzer) finding(f *rules.Finding) Finding {
 	}
 	out.Filter = wireshark.Filter(streams)
 	return out
-}
-
-func exported(refs []*nodes.Ref) []*Node {
-	var all []*Node
-	for _, ref := range refs {
-		all = append(all, (*Node)(ref))
-	}
-	return all
 }

@@ -81,7 +81,7 @@ func chaoticEvents(dice *rand.Rand) (events []decode.Event, exchanges int) {
 
 func checkShape(trace *analyze.Trace) error {
 	for i, l := range trace.Legs {
-		if (i == 0) != (l.Parent == nil) || (i > 0 && *l.Parent >= i) || l.From == nil || l.DurationMS < 0 || (l.RouteIndex >= 0 && *trace.Route[l.RouteIndex] != *l.To) {
+		if (i == 0 && l.Parent != nil) || (l.Parent != nil && *l.Parent >= i) || l.From == nil || l.DurationMS < 0 || (l.RouteIndex >= 0 && trace.Route[l.RouteIndex].ID != l.To.PoolOrSelf().ID) {
 			return fmt.Errorf("leg %d is %+v", i, l)
 		}
 	}

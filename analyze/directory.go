@@ -1,8 +1,11 @@
 package analyze
 
 import (
+	"cmp"
 	"slices"
 	"strings"
+
+	"sbiscope/internal/phrase"
 )
 
 // Directory brings what was learnt later about nodes into older traces and incidents.
@@ -48,7 +51,7 @@ func (d Directory) UpdateTrace(t *Trace) {
 func (d Directory) UpdateIncident(in *Incident) {
 	r := renaming{Directory: d}
 	in.Route, in.Node, in.Cycle = r.nodes(in.Route), r.node(in.Node), r.nodes(in.Cycle)
-	r.text(&in.Title, &in.Message, &in.Advice)
+	in.Wording = r.reword(in.Wording, &in.Title, &in.Message, &in.Advice)
 }
 
 // renaming updates nodes, and remembers their old labels to update the text that names them.
@@ -58,17 +61,14 @@ type renaming struct {
 }
 
 func (r *renaming) node(old *Node) *Node {
-	if old == nil || r.byID[old.ID] == nil {
-		return old
+	if old == nil {
+		return nil
 	}
-	latest, n := r.byID[old.ID], *old
-	n.ID = latest.ID
-	if latest.Name != "" {
-		n.Name = latest.Name
+	n := *old
+	if latest := r.byID[old.ID]; latest != nil {
+		n.ID, n.Name, n.Type = latest.ID, cmp.Or(latest.Name, n.Name), cmp.Or(latest.Type, n.Type)
 	}
-	if latest.Type != "" {
-		n.Type = latest.Type
-	}
+	n.Pool = r.node(old.Pool)
 	if n == *old {
 		return old
 	}
@@ -88,11 +88,25 @@ func (r *renaming) nodes(old []*Node) []*Node {
 
 func (r *renaming) finding(f *Finding) {
 	f.Node, f.Cycle = r.node(f.Node), r.nodes(f.Cycle)
-	r.text(&f.Title, &f.Message, &f.Advice)
+	f.Wording = r.reword(f.Wording, &f.Title, &f.Message, &f.Advice)
 }
 
-// text replaces a label only where a word ends, so that 192.0.2.1 leaves 192.0.2.11 alone.
-func (r *renaming) text(texts ...*string) {
+// reword says a finding's sentences again with the latest nodes.
+func (r *renaming) reword(wording *phrase.Wording[*Node], title, message, advice *string) *phrase.Wording[*Node] {
+	if wording == nil {
+		r.replaceLabels(title, message, advice)
+		return nil
+	}
+	latest := wording.With(r.node)
+	if len(r.labels) > 0 {
+		*title, *message, *advice = latest.Strings()
+	}
+	return latest
+}
+
+// replaceLabels serves traces of format version 1, which hold finished sentences. It replaces a label only where a
+// word ends, so that 192.0.2.1 leaves 192.0.2.11 alone.
+func (r *renaming) replaceLabels(texts ...*string) {
 	if len(r.labels) == 0 {
 		return
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sbiscope/analyze/internal/rules"
+	"sbiscope/internal/phrase"
 )
 
 // Severity tells how much a Finding matters.
@@ -52,6 +53,8 @@ type Finding struct {
 	Filter string  `json:"filter,omitempty"`
 	// ExtraMessages counts the captured requests and responses that the fault added.
 	ExtraMessages int `json:"extra_messages,omitempty"`
+	// Wording lets a Directory say Title, Message and Advice again with later names. It is for sbiscope's own use.
+	Wording *phrase.Wording[*Node] `json:"-"`
 }
 
 // Failure explains an error response. Its Finding has the kind "failure" and
@@ -77,7 +80,7 @@ type Incident struct {
 	Message    string   `json:"message"`
 	Advice     string   `json:"advice"`
 	Clause     string   `json:"clause"`
-	// Route, Frames and Filter are those of the first example.
+	// Route, Frames and Filter are those of the first example. Where any is certain, that is the first which is.
 	Route  []*Node `json:"route"`
 	Frames []int64 `json:"frames,omitempty"`
 	Filter string  `json:"filter,omitempty"`
@@ -89,6 +92,8 @@ type Incident struct {
 	Last          time.Time `json:"last_seen"`
 	// Examples holds the IDs of up to five traces, the earliest first.
 	Examples []string `json:"examples"`
+	// Wording is that of the finding which describes the incident.
+	Wording *phrase.Wording[*Node] `json:"-"`
 }
 
 // NewIncident starts the incident of which f, a diagnosis of t, is the first example. Its counts are 0.
@@ -96,7 +101,16 @@ func NewIncident(t *Trace, f *Finding) Incident {
 	return Incident{
 		ID: f.Incident, Kind: f.Kind, Severity: f.Severity, Confidence: f.Confidence,
 		Node: f.Node, Cycle: f.Cycle, Title: f.Title, Message: f.Message, Advice: f.Advice, Clause: f.Clause,
-		Route: t.Route, Frames: f.Frames, Filter: f.Filter, First: t.Start, Last: t.Start,
+		Route: t.Route, Frames: f.Frames, Filter: f.Filter, First: t.Start, Last: t.Start, Wording: f.Wording,
+	}
+}
+
+// BlamePool puts the pool in the place of the incident's pod, for an incident that several of its pods have a part in.
+func (in *Incident) BlamePool() {
+	in.Node = in.Node.PoolOrSelf()
+	if in.Wording != nil {
+		in.Wording = in.Wording.With((*Node).PoolOrSelf)
+		in.Title, in.Message, in.Advice = in.Wording.Strings()
 	}
 }
 
@@ -104,7 +118,7 @@ func NewIncident(t *Trace, f *Finding) Incident {
 func FindingKinds() []string {
 	kinds := make([]string, len(rules.Table))
 	for i := range rules.Table {
-		kinds[i] = rules.Table[i].Kind
+		kinds[i] = string(rules.Table[i].Kind)
 	}
 	return kinds
 }

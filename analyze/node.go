@@ -3,7 +3,7 @@ package analyze
 import (
 	"time"
 
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
 )
 
 // Node is a network function or a relay, as far as it is known. Traces share
@@ -19,10 +19,22 @@ type Node struct {
 	Type    string `json:"type,omitempty"` // an NFType of TS 29.510, such as "SCP"
 	// Inferred marks a node that headers tell of and no captured packet shows.
 	Inferred bool `json:"inferred,omitempty"`
+	// Pool is set on a pod: the SCP or NF that it is one of. Routes and rings have the pool in its place.
+	Pool *Node `json:"pool,omitempty"`
 }
 
 // String gives the node as people read it: "SCP scp1.example.org" or "AMF 192.0.2.7".
-func (n *Node) String() string { return (*nodes.Ref)(n).String() }
+func (n *Node) String() string {
+	return (&network.Ref{Address: n.Address, Port: n.Port, Name: n.Name, Type: n.Type}).String()
+}
+
+// PoolOrSelf returns the pool of a pod, and any other node, or nil, as it is.
+func (n *Node) PoolOrSelf() *Node {
+	if n != nil && n.Pool != nil {
+		return n.Pool
+	}
+	return n
+}
 
 // NodeInfo is all that the traffic has told about one node.
 type NodeInfo struct {

@@ -5,49 +5,66 @@ import (
 	"slices"
 	"time"
 
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
 )
 
-// Nodes returns all that is known about each node, in the order in which they were first seen.
+// Nodes returns all that is known about each node, in the order in which they were first seen. A pool's pods follow it.
 func (a *Analyzer) Nodes() []NodeInfo {
-	all := a.registry.All()
-	for _, n := range all { // a name that one listener resolves may merge another node into it
-		n.Ref()
-	}
-	infos, places := []NodeInfo{}, map[*nodes.Node]int{}
-	for _, n := range all {
-		main := n.Main()
-		place, listed := places[main]
+	view := network.NewView(a.snapshot) // one of its own, so that reading changes nothing
+	infos, places := []NodeInfo{}, map[string]int{}
+	for _, n := range view.All() {
+		main := n.Main
+		place, listed := places[main.ID]
 		if !listed {
-			place, places[main] = len(infos), len(infos)
-			infos = append(infos, NodeInfo{Node: Node(*main.Ref()), Instance: main.Instance()})
+			place, places[main.ID] = len(infos), len(infos)
+			infos = append(infos, NodeInfo{Node: *a.door.node(main.Ref), Instance: a.door.text(main.Instance())})
+			for _, pod := range view.Pods(main) {
+				if _, listed := places[pod.ID]; !listed {
+					places[pod.ID], infos = len(infos), append(infos, a.door.podInfo(pod))
+				}
+			}
 		}
-		infos[place].absorb(n)
+		a.door.absorb(&infos[place], n, view)
 	}
 	return infos
 }
 
-// absorb adds what is known of one address, role or name of the node.
-func (info *NodeInfo) absorb(n *nodes.Node) {
-	if n.ID() != info.ID {
-		info.Aliases = append(info.Aliases, n.ID())
+func (d *door) podInfo(pod *network.Ref) NodeInfo {
+	info := NodeInfo{Node: *d.node(pod)}
+	if pod.OwnID != pod.ID {
+		info.Aliases = []string{pod.OwnID}
 	}
-	info.Name, info.Type = cmp.Or(info.Name, n.Ref().Name), cmp.Or(info.Type, n.Ref().Type)
-	for source, claim := range n.Evidence {
-		evidence := Evidence{source.String(), claim.String(), claim.Frame}
-		if !slices.ContainsFunc(info.Evidence, func(e Evidence) bool { return e.Source == evidence.Source && e.Value == evidence.Value }) {
+	return info
+}
+
+// absorb adds what is known of one address, role or name of the node.
+func (d *door) absorb(info *NodeInfo, n *network.Node, view *network.View) {
+	own := d.node(n.Ref)
+	if id := d.text(n.ID); id != info.ID && !slices.Contains(info.Aliases, id) {
+		info.Aliases = append(info.Aliases, id)
+	}
+	info.Name, info.Type = cmp.Or(info.Name, own.Name), cmp.Or(info.Type, own.Type)
+	if info.Inferred && !own.Inferred {
+		info.Address, info.Inferred = own.Address, false
+	}
+	for _, claim := range n.Claims {
+		evidence := Evidence{claim.Source.String(), d.text(claim.String()), claim.Frame}
+		listed := func(e Evidence) bool { return e.Source == evidence.Source && e.Value == evidence.Value }
+		if !slices.ContainsFunc(info.Evidence, listed) {
 			info.Evidence = append(info.Evidence, evidence)
 		}
 	}
-	if n.Port != 0 && n.IsRelay() && (info.Defences == nil || n.Relays) {
-		guards := n.Guards
-		info.Defences = &Defences{AddsVia: guards.AddsVia.String(), RejectsOwnName: guards.RejectsOwnName.String(), DecrementsHops: guards.DecrementsHops.String()}
-		for _, relay := range n.UnguardedRing() {
-			info.Defences.UnguardedRing = append(info.Defences.UnguardedRing, relay.Ref().String())
+	if n.At.Port != 0 && n.IsRelay() && (info.Defences == nil || n.Relays) {
+		info.Defences = &Defences{
+			AddsVia: n.Guards.AddsVia.String(), RejectsOwnName: n.Guards.RejectsOwnName.String(),
+			DecrementsHops: n.Guards.DecrementsHops.String(),
+		}
+		for _, relay := range view.UnguardedRing(n) {
+			info.Defences.UnguardedRing = append(info.Defences.UnguardedRing, d.node(relay.Ref).String())
 		}
 	}
 	for _, load := range n.Loads {
-		report := LoadReport{"load", load.Percent, load.Peak, load.Scope, load.Validity, time.Unix(0, load.Time).UTC(), load.Frame}
+		report := LoadReport{"load", load.Percent, load.Peak, d.text(load.Scope), load.Validity, time.Unix(0, load.Time).UTC(), load.Frame}
 		if load.Overload {
 			report.Kind = "overload"
 		}

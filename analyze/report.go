@@ -2,14 +2,15 @@ package analyze
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"sbiscope/analyze/internal/join"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/internal/kind"
+	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
 
@@ -52,8 +53,7 @@ func (a *Analyzer) Report() Report {
 	report := Report{Summary: a.Summary(), Nodes: a.Nodes(), Incidents: make([]Incident, 0, len(a.totals.incidents))}
 	directory := NewDirectory(report.Nodes)
 	for _, in := range a.totals.incidents {
-		latest := *in
-		latest.Examples = slices.Clone(in.Examples)
+		latest := in.incident()
 		directory.UpdateIncident(&latest)
 		report.Incidents = append(report.Incidents, latest)
 	}
@@ -61,26 +61,26 @@ func (a *Analyzer) Report() Report {
 		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()), cmp.Compare(loopsFirst(a), loopsFirst(b)),
 			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
 	})
-	report.Routes = mergeRoutes(a.totals.routes, directory)
+	report.Routes = a.mergeRoutes(directory)
 	return report
 }
 
 // loopsFirst puts a loop before the errors that it causes.
 func loopsFirst(in Incident) int {
-	if in.Kind == "loop" {
+	if kind.Loop.Is(in.Kind) {
 		return 0
 	}
 	return 1
 }
 
 // mergeRoutes adds up the routes whose nodes turned out to be the same.
-func mergeRoutes(counts map[uint64]*RouteCount, directory Directory) []RouteCount {
-	merged := map[string]RouteCount{}
+func (a *Analyzer) mergeRoutes(directory Directory) []RouteCount {
+	counts, merged := a.totals.routes, map[string]RouteCount{}
 	for _, hash := range slices.Sorted(maps.Keys(counts)) {
 		count, r := counts[hash], renaming{Directory: directory}
-		route := r.nodes(count.Route)
+		route := r.nodes(a.door.nodeList(count.route))
 		key := strings.Join(words.Strings(route), "\x00")
-		merged[key] = RouteCount{route, merged[key].Requests + count.Requests, merged[key].Failed + count.Failed}
+		merged[key] = RouteCount{route, merged[key].Requests + count.requests, merged[key].Failed + count.failed}
 	}
 	routes := make([]RouteCount, 0, len(merged))
 	for _, key := range slices.Sorted(maps.Keys(merged)) {
@@ -93,7 +93,8 @@ func mergeRoutes(counts map[uint64]*RouteCount, directory Directory) []RouteCoun
 // Summary counts the traces that were handed on, and the exchanges that were added.
 func (a *Analyzer) Summary() Summary {
 	summary := a.totals.summary
-	if summary.Findings = maps.Clone(summary.Findings); summary.Traces > 0 {
+	summary.Findings = maps.Clone(summary.Findings)
+	if summary.Traces > 0 {
 		summary.First, summary.Last = time.Unix(0, a.totals.first).UTC(), time.Unix(0, a.totals.last).UTC()
 	}
 	return summary
@@ -102,21 +103,53 @@ func (a *Analyzer) Summary() Summary {
 // Quality tells of the header fields and of this stage's limits. The caller adds what the other stages know.
 func (a *Analyzer) Quality() Quality {
 	q := a.totals.quality
-	if q.Limits = maps.Clone(q.Limits); a.registry.Forgotten > 0 {
-		q.Limits[limitNodes] = a.registry.Forgotten
+	q.Limits = maps.Clone(q.Limits)
+	if a.model.Evicted > 0 {
+		q.Limits[string(warning.Nodes)] = a.model.Evicted
 	}
-	for _, limit := range []struct {
-		name, noun, text string
-		size             int
-	}{
-		{limitLegs, "trace", "%s had more than %s legs; the further legs are counted and not kept", join.MostLegs},
-		{limitIncidents, "finding", "%s came after the report was full at %s incidents, and belong to none", mostIncidents},
-		{limitSubscribers, "request", "%s came after %s subscribers were counted, so incidents may affect more than they say", mostSubscribers},
-		{limitNodes, "connection", "%s came after %s nodes were known; their nodes have only an address", nodes.MostNodes},
+	q.WarningData = a.deadEnds()
+	for _, limit := range []warning.Warning{
+		{Kind: warning.LegsPerTrace, Value: join.MaxLegs}, {Kind: warning.Incidents, Value: maxIncidents},
+		{Kind: warning.SubscribersCounted, Value: maxSubscribers}, {Kind: warning.Nodes, Value: network.MaxNodes},
 	} {
-		if count := q.Limits[limit.name]; count > 0 {
-			q.Warnings = append(q.Warnings, fmt.Sprintf(limit.text, words.Count(count, limit.noun), words.Number(limit.size)))
+		limit.Count = q.Limits[string(limit.Kind)]
+		if limit.Count > 0 {
+			q.WarningData = append(q.WarningData, limit)
 		}
 	}
+	q.Warnings = q.WarningData.Strings()
 	return q
+}
+
+const (
+	// minDeadEnd is more requests than the edges of a capture cut off.
+	minDeadEnd = 10
+	// maxDeadEndsNamed keeps the warning to a few lines.
+	maxDeadEndsNamed = 4
+)
+
+// deadEnds warns of the relays that many requests entered, and out of which none could be followed.
+func (a *Analyzer) deadEnds() warning.List {
+	view, requests := network.NewView(a.snapshot), map[string]int64{}
+	for _, end := range a.totals.deadEnds {
+		if relay := view.Current(end.relay, end.seen); !relay.Main.Relays {
+			requests[a.door.node(relay.Main.Ref).String()] += end.requests
+		}
+	}
+	maps.DeleteFunc(requests, func(_ string, count int64) bool { return count < minDeadEnd })
+	if len(requests) == 0 {
+		return nil
+	}
+	relays := slices.SortedFunc(maps.Keys(requests), func(a, b string) int {
+		return cmp.Or(cmp.Compare(requests[b], requests[a]), cmp.Compare(a, b))
+	})
+	w := warning.Warning{Kind: warning.OpaqueRelay}
+	for _, relay := range relays {
+		w.Count += requests[relay]
+	}
+	if more := len(relays) - maxDeadEndsNamed; more > 1 {
+		relays = append(relays[:maxDeadEndsNamed], words.Count(more, "more relay"))
+	}
+	w.Subject = words.List(relays)
+	return warning.List{w}
 }

@@ -1,20 +1,26 @@
 package analyze
 
 import (
+	"slices"
 	"time"
 
 	"github.com/zeebo/xxh3"
 
+	"sbiscope/analyze/internal/history"
 	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/decode"
+	"sbiscope/internal/kind"
+	"sbiscope/internal/warning"
 )
 
 const (
-	mostIncidents   = 10_000
-	mostExamples    = 5
-	mostSubscribers = 1 << 20 // in all incidents together
-	mostRoutes      = 2000
+	maxIncidents   = 10_000
+	maxExamples    = 5
+	maxSubscribers = 1 << 20 // in all incidents together
+	maxRoutes      = 2000
+	maxDeadEnds    = 1000
 )
 
 // totals sums traces up in bounded memory.
@@ -23,34 +29,51 @@ type totals struct {
 	first, last int64
 	quality     Quality
 
-	incidents map[string]*Incident
+	incidents map[uint64]*incidentTotal
 	// affected holds a hash of each pair of incident and subscriber.
 	affected map[uint64]struct{}
-	routes   map[uint64]*RouteCount
+	routes   map[uint64]*routeCount
+	deadEnds map[string]*deadEnd
+}
+
+// incidentTotal is an incident as its first certain example, or else its first, describes it, and its counts.
+type incidentTotal struct {
+	described                            Incident
+	requests, subscribers, extraMessages int64
+	first, last                          time.Time
+	examples                             []string
+	// pod is the node of the example that describes it. severalPods tells that another example has another pod.
+	pod         string
+	severalPods bool
+}
+
+type routeCount struct {
+	route            []*network.Ref
+	requests, failed int64
+}
+
+// deadEnd is a relay that requests entered while none had been followed out of it.
+type deadEnd struct {
+	relay          *network.Node
+	seen, requests int64
 }
 
 func newTotals() totals {
 	return totals{
 		summary: Summary{Findings: map[string]int64{}}, quality: Quality{Limits: map[string]int64{}},
-		incidents: map[string]*Incident{}, affected: map[uint64]struct{}{}, routes: map[uint64]*RouteCount{},
+		incidents: map[uint64]*incidentTotal{}, affected: map[uint64]struct{}{}, routes: map[uint64]*routeCount{},
+		deadEnds: map[string]*deadEnd{},
 	}
 }
 
-// The names of the limits in Quality.Limits.
-const (
-	limitLegs        = "legs_per_trace"
-	limitIncidents   = "incidents"
-	limitSubscribers = "subscribers_counted"
-	limitNodes       = "nodes"
-)
-
 // count takes in every trace.
 func (s *totals) count(c *rules.Case) {
-	root := c.Root
-	if s.summary.Traces++; s.summary.Traces == 1 || root.Start < s.first {
-		s.first = root.Start
+	root, start := c.Root, c.First.Start
+	s.summary.Traces++
+	if s.summary.Traces == 1 || start < s.first {
+		s.first = start
 	}
-	s.last = max(s.last, root.Start)
+	s.last = max(s.last, start)
 	switch {
 	case root.Status >= 400:
 		s.summary.Failed++
@@ -61,21 +84,23 @@ func (s *totals) count(c *rules.Case) {
 	}
 	for i := range c.Findings {
 		if i == 0 || c.Findings[i].Rule != c.Findings[i-1].Rule {
-			s.summary.Findings[c.Findings[i].Rule.Kind]++
+			s.summary.Findings[string(c.Findings[i].Rule.Kind)]++
 		}
 	}
 	if c.Dropped > 0 {
-		s.quality.Limits[limitLegs]++
+		s.quality.Limits[string(warning.LegsPerTrace)]++
 	}
 	for _, l := range c.Legs {
 		s.countFields(&l.Request)
 		s.countFields(&l.Response)
 	}
 	s.countRoute(c)
+	s.countDeadEnd(c)
 }
 
 func (s *totals) countFields(m *leg.Side) {
-	if s.quality.Fields += int64(m.Fields); m.Whole || m.Message == nil {
+	s.quality.Fields += int64(m.Fields)
+	if m.AllRead || m.Message == nil {
 		return
 	}
 	for i := range m.Headers {
@@ -88,76 +113,108 @@ func (s *totals) countFields(m *leg.Side) {
 }
 
 func (s *totals) countRoute(c *rules.Case) {
-	if c.Looped() {
+	if c.Looped {
 		return // its incident shows it
 	}
 	key := uint64(0)
 	for i := range c.Hops {
-		serial := -1
-		if n := c.Hops[i].Node; n != nil {
-			serial = n.Serial
-		}
-		key = (key ^ uint64(serial+2)) * 0x9e3779b97f4a7c15
-		key ^= key >> 32
+		key = xxh3.HashStringSeed(c.Hops[i].Ref.ID, key)
 	}
 	route := s.routes[key]
 	if route == nil {
-		if len(s.routes) >= mostRoutes {
+		if len(s.routes) >= maxRoutes {
 			return
 		}
-		route = &RouteCount{Route: make([]*Node, len(c.Hops))}
+		route = &routeCount{route: make([]*network.Ref, len(c.Hops))}
 		for i := range c.Hops {
-			route.Route[i] = (*Node)(c.Hops[i].Ref)
+			route.route[i] = c.Hops[i].Ref
 		}
 		s.routes[key] = route
 	}
-	if route.Requests++; c.Root.Status >= 400 {
-		route.Failed++
+	route.requests++
+	if c.Root.Status >= 400 {
+		route.failed++
 	}
 }
 
-// group adds a trace to its incidents.
-func (s *totals) group(t *Trace) {
-	diagnoses := t.Diagnoses()
-	for i := range diagnoses {
-		f := &diagnoses[i]
-		in := s.incidents[f.Incident]
-		if in == nil {
-			// Notices and failures may be countless, and must leave room for what matters.
-			if room := mostIncidents - len(s.incidents); room <= 0 || (f.Severity.Rank() > SeverityWarning.Rank() && room <= mostIncidents/2) {
-				s.quality.Limits[limitIncidents]++
-				continue
-			}
-			first := NewIncident(t, f)
-			in = &first
-			s.incidents[f.Incident] = in
-		}
-		s.add(in, t, f)
-	}
-}
-
-func (s *totals) add(in *Incident, t *Trace, f *Finding) {
-	in.Requests++
-	in.ExtraMessages += int64(f.ExtraMessages)
-	in.First, in.Last = earlier(in.First, t.Start), later(in.Last, t.Start)
-	if f.Confidence == "certain" {
-		in.Confidence = f.Confidence
-	}
-	if len(in.Examples) < mostExamples {
-		in.Examples = append(in.Examples, t.ID)
-	}
-	if t.Subscriber == "" || s.affected == nil {
+// countDeadEnd counts a request that a relay answered, and that was not followed out of it.
+func (s *totals) countDeadEnd(c *rules.Case) {
+	l := c.Branch[len(c.Branch)-1]
+	if l.To.Relays || !l.Served() || l.FirstChild != nil || !l.AddressesRelay() {
 		return
 	}
-	pair := xxh3.HashStringSeed(t.Subscriber, xxh3.HashString(in.ID))
+	end := s.deadEnds[l.To.ID]
+	if end == nil && len(s.deadEnds) < maxDeadEnds {
+		end = &deadEnd{relay: l.To, seen: l.Start}
+		s.deadEnds[l.To.ID] = end
+	}
+	if end != nil {
+		end.requests++
+	}
+}
+
+// group adds a case to its incidents. failure may be nil. It asks for the trace only where that is to describe one.
+func (s *totals) group(c *rules.Case, failure *rules.Failure, trace func() *Trace) {
+	for i := range c.Findings {
+		s.add(&c.Findings[i], c, func() Incident { return NewIncident(trace(), &trace().Findings[i]) })
+	}
+	if failure != nil && !failure.Explained {
+		s.add(&failure.Finding, c, func() Incident { return NewIncident(trace(), &trace().Failure.Finding) })
+	}
+}
+
+func (s *totals) add(f *rules.Finding, c *rules.Case, describe func() Incident) {
+	in, start := s.incidents[f.Incident], startOf(c)
+	if in == nil {
+		// Notices and failures may be countless, and must leave room for what matters.
+		room := maxIncidents - len(s.incidents)
+		if room <= 0 || (Severity(f.Rule.Severity).Rank() > SeverityWarning.Rank() && room <= maxIncidents/2) {
+			s.quality.Limits[string(warning.Incidents)]++
+			return
+		}
+		in = &incidentTotal{described: describe(), first: start, last: start, pod: f.Node.OwnID}
+		s.incidents[f.Incident] = in
+	}
+	id := history.FormatID
+	switch {
+	case !f.Likely && kind.Likely.Is(in.described.Confidence):
+		in.described, in.pod, in.severalPods = describe(), f.Node.OwnID, false
+		in.examples = slices.Insert(in.examples[:min(len(in.examples), maxExamples-1)], 0, id(c.First.ID()))
+	case len(in.examples) < maxExamples:
+		in.examples = append(in.examples, id(c.First.ID()))
+	}
+	if node := in.described.Node; node.Pool != nil && f.Node.Pool != nil {
+		in.severalPods = in.severalPods || (f.Node.OwnID != in.pod && f.Node.ID != node.ID)
+	}
+	in.requests++
+	in.extraMessages += int64(f.ExtraMessages)
+	in.first, in.last = earlier(in.first, start), later(in.last, start)
+	if s.affected != nil {
+		s.countSubscriber(in, f.Incident, subscriber(asked(c)))
+	}
+}
+
+func (s *totals) countSubscriber(in *incidentTotal, incident uint64, subscriber string) {
+	pair := xxh3.HashStringSeed(subscriber, incident)
 	switch _, counted := s.affected[pair]; {
-	case counted:
-	case len(s.affected) >= mostSubscribers:
-		s.quality.Limits[limitSubscribers]++
+	case counted || subscriber == "":
+	case len(s.affected) >= maxSubscribers:
+		s.quality.Limits[string(warning.SubscribersCounted)]++
 	default:
 		s.affected[pair] = struct{}{}
-		in.Subscribers++
+		in.subscribers++
 	}
+}
+
+// incident returns the incident as it stands.
+func (in *incidentTotal) incident() Incident {
+	out := in.described
+	out.Requests, out.Subscribers, out.ExtraMessages = in.requests, in.subscribers, in.extraMessages
+	out.First, out.Last, out.Examples = in.first, in.last, slices.Clone(in.examples)
+	if in.severalPods {
+		out.BlamePool()
+	}
+	return out
 }
 
 func earlier(a, b time.Time) time.Time {

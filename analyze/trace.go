@@ -37,7 +37,8 @@ type Trace struct {
 
 	Findings []Finding `json:"findings"`
 	Related  []Related `json:"related"`
-	// Legs lists the exchanges, each after its parent.
+	// Legs lists the exchanges, each after its parent. Several have none where they are the attempts of a relay
+	// whose incoming link was not captured; the last of those answered.
 	Legs []Leg `json:"legs"`
 	// LegsDropped counts the legs past the limit, which are not in Legs or Route.
 	LegsDropped int `json:"legs_dropped,omitempty"`
@@ -53,7 +54,7 @@ type Leg struct {
 	To     *Node          `json:"to"`
 	// RouteIndex is the place of To in Trace.Route, and -1 on an abandoned branch.
 	RouteIndex int `json:"route_index"`
-	// Join tells what ties the leg to its parent: "via", "address", "connection", "hops" or "timing".
+	// Join tells what ties the leg to its parent: "sidecar", "via", "address", "pod", "connection", "id", "hops" or "timing".
 	Join string `json:"join,omitempty"`
 
 	// OffsetMS is the time from Trace.Start to the request, corrected for skewed clocks.

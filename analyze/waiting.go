@@ -5,25 +5,38 @@ import (
 	"time"
 
 	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 )
 
 const (
 	fileDelay = int64(5 * time.Second)
 	liveDelay = int64(500 * time.Millisecond)
-	// mostWaiting bounds the room. Where traffic is that dense, nodes are soon known.
-	mostWaiting = 1024
+	// maxWaiting bounds the room. Where traffic is that dense, nodes are soon known.
+	maxWaiting = 1024
 )
 
-// waitingRoom holds joined trees for a while. Traffic that comes a little later
-// names their nodes, and they leave in the order in which they ended.
+// group is trees that were joined together. They are joined once more before the first of them is diagnosed, if more
+// is known by then.
+type group struct {
+	trees []*tree.Span
+	// view is the one that they were joined by, and nil where their legs have been mended since.
+	view *network.View
+	// ongoing marks a part of a loop that goes on. replaced tells that a later join has taken the group's place.
+	ongoing, final, replaced bool
+}
+
+// waitingRoom holds joined trees for a while. Traffic that comes a little later names their nodes, and they leave in
+// the order in which they ended.
 type waitingRoom struct {
 	delay int64
 	trees []waitingTree
 }
 
 type waitingTree struct {
-	end  int64
-	root *leg.Leg
+	end   int64
+	first *tree.Span
+	group *group
 }
 
 func (w *waitingRoom) Len() int           { return len(w.trees) }
@@ -34,26 +47,31 @@ func (w *waitingRoom) Swap(i, j int)      { w.trees[i], w.trees[j] = w.trees[j],
 func (w *waitingRoom) Push(any) {}
 func (w *waitingRoom) Pop() any { return nil }
 
-func (w *waitingRoom) push(root *leg.Leg) {
-	end := root.Start
-	if root.Done != leg.Never {
-		end = root.Done
+func (w *waitingRoom) push(g *group) {
+	for _, first := range g.trees {
+		last := first.LastAttempt()
+		end := last.Start
+		if last.Done != leg.Never {
+			end = last.Done
+		}
+		w.trees = append(w.trees, waitingTree{end, first, g})
+		heap.Push(w, nil)
 	}
-	w.trees = append(w.trees, waitingTree{end, root})
-	heap.Push(w, nil)
 }
 
-func (w *waitingRoom) pop() *leg.Leg {
+func (w *waitingRoom) pop() waitingTree {
 	heap.Pop(w)
 	last := len(w.trees) - 1
-	root := w.trees[last].root
+	next := w.trees[last]
 	w.trees[last], w.trees = waitingTree{}, w.trees[:last]
-	return root
+	return next
 }
 
-func (w *waitingRoom) isFull() bool { return len(w.trees) > mostWaiting }
-
-// hasDue reports whether a tree has waited long enough, or the clock was set back past it.
+// hasDue reports whether the room is full, a tree has waited long enough, or the clock was set back past it.
 func (w *waitingRoom) hasDue(now int64) bool {
-	return len(w.trees) > 0 && (w.trees[0].end+w.delay <= now || w.trees[0].end-fileDelay > now)
+	if len(w.trees) == 0 {
+		return false
+	}
+	end := w.trees[0].end
+	return len(w.trees) > maxWaiting || end+w.delay <= now || end-fileDelay > now
 }

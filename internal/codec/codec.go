@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	version = 1
+	// Version 2 added the pool of a pod and the wording of a finding.
+	version = 2
 	// maxInflated bounds what a damaged frame header can make Decode allocate.
 	maxInflated = 1 << 30
 )

@@ -20,6 +20,7 @@ type filler struct {
 	*rand.Rand
 	// sparse also makes zero values, empty slices and repeats.
 	sparse bool
+	inPool bool
 }
 
 func (f filler) fill(v reflect.Value) {
@@ -44,7 +45,11 @@ func (f filler) fillKind(v reflect.Value, n int64) {
 	switch kind := v.Kind(); {
 	case kind == reflect.Struct:
 		for i := range v.NumField() {
-			f.fill(v.Field(i))
+			inner, isPool := f, v.Type().Field(i).Name == "Pool"
+			inner.inPool = isPool
+			if !isPool || !f.inPool { // a pool has no pool
+				inner.fill(v.Field(i))
+			}
 		}
 	case kind == reflect.Pointer:
 		v.Set(reflect.New(v.Type().Elem()))
@@ -75,7 +80,7 @@ func (f filler) fillKind(v reflect.Value, n int64) {
 
 func randomBatch(seed uint64) *store.Batch {
 	batch := new(store.Batch)
-	filler{rand.New(rand.NewPCG(seed, 1)), seed > 0}.fill(reflect.ValueOf(batch).Elem())
+	filler{rand.New(rand.NewPCG(seed, 1)), seed > 0, false}.fill(reflect.ValueOf(batch).Elem())
 	return batch
 }
 

@@ -27,7 +27,7 @@ type coder struct {
 
 	strings table[string, string]
 	bodies  table[xxh3.Uint128, []byte]
-	nodes   table[analyze.Node, *analyze.Node]
+	nodes   table[nodeKey, *analyze.Node]
 	// The encoder finds most strings and nodes here, without hashing them whole.
 	recentStrings [512]recent[string]
 	recentNodes   [64]recent[*analyze.Node]
@@ -57,7 +57,7 @@ func slot(text string) int {
 
 func newEncoder() *coder {
 	c := &coder{version: version}
-	c.strings.index, c.bodies.index, c.nodes.index = map[string]uint64{}, map[xxh3.Uint128]uint64{}, map[analyze.Node]uint64{}
+	c.strings.index, c.bodies.index, c.nodes.index = map[string]uint64{}, map[xxh3.Uint128]uint64{}, map[nodeKey]uint64{}
 	return c
 }
 
@@ -235,6 +235,20 @@ func (c *coder) body(p *[]byte) {
 	}
 }
 
+// nodeKey is the same for equal nodes, also where their pools are at different addresses.
+type nodeKey struct {
+	node, pool analyze.Node
+	isPod      bool
+}
+
+func keyOf(n *analyze.Node) nodeKey {
+	key := nodeKey{node: *n, isPod: n.Pool != nil}
+	if key.isPod {
+		key.node.Pool, key.pool = nil, *n.Pool
+	}
+	return key
+}
+
 func (c *coder) nodeRef(p **analyze.Node) {
 	switch {
 	case c.decoding:
@@ -251,7 +265,7 @@ func (c *coder) nodeRef(p **analyze.Node) {
 			c.uvarint(cached.ref)
 			return
 		}
-		ref, isNew := c.nodes.write(c, **p)
+		ref, isNew := c.nodes.write(c, keyOf(*p))
 		if *cached = (recent[*analyze.Node]{*p, ref}); isNew {
 			c.node(*p)
 		}

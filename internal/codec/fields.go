@@ -3,6 +3,7 @@ package codec
 import (
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/phrase"
 	"sbiscope/store"
 )
 
@@ -51,6 +52,16 @@ func (c *coder) finding(f *analyze.Finding) {
 	list(c, &f.Legs, (*coder).int)
 	list(c, &f.Frames, (*coder).frameNumber)
 	c.int(&f.ExtraMessages)
+	if c.version >= 2 {
+		optional(c, &f.Wording, (*coder).wording)
+	}
+}
+
+func (c *coder) wording(w *phrase.Wording[*analyze.Node]) {
+	for _, p := range [...]*phrase.Phrase[*analyze.Node]{&w.Title, &w.Message, &w.Advice} {
+		list(c, &p.Parts, (*coder).string)
+		list(c, &p.Nodes, (*coder).nodeRef)
+	}
 }
 
 func (c *coder) failure(f *analyze.Failure) {
@@ -109,7 +120,15 @@ func (c *coder) field(f *decode.Field) {
 	integer(c, &f.Entry)
 }
 
+// node codes a pod's pool in place, and no pool of a pool, so damaged bytes can't nest nodes without end.
 func (c *coder) node(n *analyze.Node) {
+	c.ownFields(n)
+	if c.version >= 2 {
+		optional(c, &n.Pool, (*coder).ownFields)
+	}
+}
+
+func (c *coder) ownFields(n *analyze.Node) {
 	c.texts(&n.ID, &n.Address, &n.Name, &n.Type)
 	integer(c, &n.Port)
 	c.bool(&n.Inferred)

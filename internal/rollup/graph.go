@@ -11,6 +11,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/kind"
 	"sbiscope/store"
 )
 
@@ -63,14 +64,20 @@ type Hop struct {
 	Leg      *analyze.Leg
 }
 
-// Hops gives the legs of a trace, and the steps of its route that no leg shows.
+// SidecarJoin marks a leg that repeats its parent's hop on the other side of a sidecar.
+const SidecarJoin = "sidecar"
+
+// Hops gives the legs of a trace by pool, and the steps of its route that no leg shows.
 func Hops(t *analyze.Trace) iter.Seq[Hop] {
 	return func(yield func(Hop) bool) {
 		route := Route(t)
 		captured := make([]bool, len(route))
 		for i := range t.Legs {
 			leg := &t.Legs[i]
-			from, to := leg.From, leg.To
+			if leg.Join == SidecarJoin {
+				continue
+			}
+			from, to := leg.From.PoolOrSelf(), leg.To.PoolOrSelf()
 			if at := leg.RouteIndex; at > 0 && at < len(route) {
 				captured[at] = true
 				if from == nil || from.ID == "" {
@@ -116,7 +123,7 @@ func (c *Counts) count(status int) {
 func (g *Graph) addRings(t *analyze.Trace) {
 	var marked []*Counts
 	for i := range t.Findings {
-		if t.Findings[i].Kind != "loop" {
+		if !kind.Loop.Is(t.Findings[i].Kind) {
 			continue
 		}
 		ring := t.Findings[i].Cycle

@@ -68,18 +68,25 @@ func ServiceType(service string) string {
 	}
 }
 
-// IsCallback tells a notification from a service request, given its Callback
-// header (clause 6.10.7). Open5GS also puts that header on the request that
-// subscribes, and leaves it off some notifications, so the path has a say.
-func (p Path) IsCallback(header string) bool {
-	if strings.Contains(p.Resource, "notify") || strings.Contains(p.Resource, "callback") {
-		return true
+// HasCallbackForm reports whether the path itself says that it is a callback's. The UDR and the UDSF have a resource
+// called subs-to-notify, which is none.
+func (p Path) HasCallbackForm() bool {
+	if strings.Contains(p.Resource, "notify") {
+		return !strings.Contains(p.Resource, "/subs-to-notify")
 	}
-	if header == "" {
-		return false
+	return strings.Contains(p.Resource, "callback")
+}
+
+// IsCallback tells a notification from a service request, given its Callback header (clause 6.10.7) and the type of
+// its sender. Open5GS leaves that header off some notifications, and also puts it on the request that subscribes to
+// them, which goes from a consumer to the very service that the header names.
+func (p Path) IsCallback(header, senderType string) bool {
+	if p.HasCallbackForm() || header == "" {
+		return p.HasCallbackForm()
 	}
-	producer, _, _ := strings.Cut(header, "_")
-	return p.Service == "" || ServiceType(strings.ToLower(producer)) != ServiceType(p.Service)
+	api, _, _ := strings.Cut(header, "_")
+	notifier := ServiceType(strings.ToLower(api))
+	return p.Service == "" || notifier != ServiceType(p.Service) || (notifier != "" && notifier == senderType)
 }
 
 // Template gives the resource with its identifiers folded: /nudm-sdm/v2/{supi}/am-data.

@@ -81,5 +81,5 @@ var sentences = map[Kind]sentence{
 	Incidents:    {"finding", "{count} came after the report was full at {limit} incidents, and belong to none"},
 	SubscribersCounted: {"request",
 		"{count} came after {limit} subscribers were counted, so incidents may affect more than they say"},
-	Nodes: {"connection", "{count} came after {limit} nodes were known; their nodes have only an address"},
+	Nodes: {"idle node", "{count} forgotten to stay within {limit} nodes"},
 }

@@ -7,17 +7,17 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
 
 const (
 	// retryWindow is how soon after a failure the same request counts as its retry. Heartbeats come less often.
 	retryWindow = int64(5 * time.Second)
-	// mostPending bounds the identical requests that wait for a retry, and mostPlaces a chain of redirects.
-	mostPending, mostPlaces = 64, 64
+	// maxPending bounds the identical requests that wait for a retry, and maxPlaces a chain of redirects.
+	maxPending, maxPlaces = 64, 64
 )
 
 // Attempt is a request that failed or was redirected.
@@ -41,39 +41,41 @@ type Attempt struct {
 
 // Place is where a request was sent, and who redirected it there.
 type Place struct {
-	Node     *nodes.Ref
-	receiver *nodes.Node
+	Node     *network.Ref
+	receiver *network.Node
 	target   string
-	key      uint64
+	// prefix tells apart the service instances of one host.
+	prefix string
+	key    uint64
 }
 
 // PlaceOf returns the place of a request that node answered.
-func PlaceOf(l *leg.Leg, node *nodes.Ref) Place {
-	place := Place{Node: node, receiver: l.Dst(), target: l.Authority, key: l.Key}
+func PlaceOf(l *tree.Span, node *network.Ref) Place {
+	place := Place{Node: node, receiver: l.To, target: l.Authority, key: l.Content(), prefix: l.Prefix()}
 	if l.Target != nil {
-		place.target = l.Target.Authority
+		place.target, place.prefix = l.Target.Authority, l.Target.Prefix+place.prefix
 	}
 	return place
 }
 
 // Is reports whether two places are the same.
 func (p Place) Is(other Place) bool {
-	return p.receiver == other.receiver && p.target == other.target && p.key == other.key
+	return p.receiver.Same(other.receiver) && p.prefix == other.prefix && p.target == other.target && p.key == other.key
 }
 
-func requestKey(l *leg.Leg, key uint64) uint64 {
+func requestKey(l *tree.Span, key uint64) uint64 {
 	return xxh3.HashStringSeed(l.UserAgent, xxh3.HashStringSeed(l.Method, key))
 }
 
 func (h *History) linkAttempt(r *route.Route, links *Links) {
 	root := r.Root
-	if !h.attempts.empty() {
+	if !h.attempts.Empty() {
 		h.findBefore(r, links)
 	}
 	if !root.IsRedirect() && root.Status < 400 && !root.Aborted() {
 		return
 	}
-	a := &Attempt{ID: root.ID(), Done: root.Done, Frame: root.Exchange.EndFrame, Status: root.Status, Cause: root.Cause()}
+	a := &Attempt{ID: r.First.ID(), Done: root.Done, Frame: root.Exchange.EndFrame, Status: root.Status, Cause: root.Cause()}
 	a.client, a.stamp, a.sentTo = r.Hops[r.Sender].Ref.Address, root.Stamp, PlaceOf(root, nil)
 	a.NoRetry = root.Status >= 400 && root.Response.Flag(sbi.ResponseInfo, "no-retry")
 	if links.Redirected {
@@ -85,12 +87,12 @@ func (h *History) linkAttempt(r *route.Route, links *Links) {
 	if root.IsRedirect() {
 		h.noteRedirect(r, a)
 	}
-	h.await(requestKey(root, root.Key), a)
+	h.await(requestKey(root, root.Content()), a)
 }
 
 func (h *History) noteRedirect(r *route.Route, a *Attempt) {
 	root := r.Root
-	if len(a.places) < mostPlaces {
+	if len(a.places) < maxPlaces {
 		a.places = append(slices.Clip(a.places), PlaceOf(root, r.Hops[r.Origin].Ref))
 	}
 	location := root.Response.Get("location")
@@ -98,40 +100,40 @@ func (h *History) noteRedirect(r *route.Route, a *Attempt) {
 	if a.Location != "" {
 		_, location, _ = strings.Cut(location, a.Location)
 	}
-	if key := h.reader.PathKey(sbi.SplitPath(location)) + root.Request.Sum | 1; location != "" && key != root.Key {
+	if key := h.reader.PathKey(sbi.SplitPath(location)) + root.Request.Sum | 1; location != "" && key != root.Content() {
 		h.await(requestKey(root, key), a)
 	}
 }
 
 func (h *History) await(key uint64, a *Attempt) {
-	pending, _ := h.attempts.take(key)
+	pending, _ := h.attempts.Take(key)
 	pending = slices.DeleteFunc(pending, func(old *Attempt) bool { return old.taken || old.Done < a.Done-retryWindow })
-	if len(pending) >= mostPending {
+	if len(pending) >= maxPending {
 		pending = slices.Delete(pending, 0, 1)
 	}
-	h.attempts.put(key, append(pending, a), a.Done)
+	h.attempts.Put(key, append(pending, a), a.Done)
 }
 
 // findBefore takes the latest attempt that the client can have seen fail before it sent this one.
 func (h *History) findBefore(r *route.Route, links *Links) {
 	root := r.Root
-	pending, _ := h.attempts.get(requestKey(root, root.Key))
+	pending, _ := h.attempts.Get(requestKey(root, root.Content()))
 	for _, a := range slices.Backward(pending) {
-		if a.taken || a.client != r.Hops[r.Sender].Ref.Address || root.Start < a.Done || root.Start-a.Done > retryWindow {
+		if a.taken || a.client != r.Hops[r.Sender].Ref.Address || r.First.Start < a.Done || r.First.Start-a.Done > retryWindow {
 			continue
 		}
-		if links.Redirected = a.places != nil && (a.Status == 307 || a.Status == 308); links.Redirected && !a.leadsTo(root) {
-			links.Redirected = false
+		redirected := a.places != nil && (a.Status == 307 || a.Status == 308)
+		if redirected && !a.leadsTo(root) {
 			continue
 		}
-		a.taken, links.Before = true, a
+		a.taken, links.Before, links.Redirected = true, a, redirected
 		links.SaysRetry = root.Request.Flag(sbi.RequestInfo, "retrans") || (a.stamp != "" && a.stamp == root.Stamp)
 		return
 	}
 }
 
 // leadsTo reports whether a request follows the redirect, and is not just the same one sent the same way again.
-func (a *Attempt) leadsTo(l *leg.Leg) bool {
+func (a *Attempt) leadsTo(l *tree.Span) bool {
 	place := PlaceOf(l, nil)
 	if sbi.SameAuthority(l.Authority, a.NextRelay) || (a.NextRelay == "" && sbi.SameAuthority(place.target, a.Location)) {
 		return true

@@ -7,8 +7,10 @@ import (
 	"encoding/hex"
 	"time"
 
+	"sbiscope/analyze/internal/bounded"
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
 )
 
 // Links is what ties one trace to others.
@@ -34,33 +36,34 @@ type Links struct {
 // History remembers recent traces.
 type History struct {
 	reader   *leg.Reader
-	attempts aging[uint64, []*Attempt]
-	ongoing  aging[uint64, uint64]
-	grants   aging[string, *Grant]
-	calls    recent[*Call]
-	refusals recent[*Refusal]
+	attempts bounded.Map[uint64, []*Attempt]
+	ongoing  bounded.Map[uint64, uint64]
+	grants   bounded.Map[string, *Grant]
+	calls    bounded.Recent[*Call]
+	refusals bounded.Recent[*Refusal]
 }
 
 // New returns an empty History.
 func New(reader *leg.Reader) *History {
 	h := &History{reader: reader}
-	h.attempts.life, h.ongoing.life, h.grants.life = retryWindow, int64(time.Minute), int64(time.Hour)
+	h.attempts.Life, h.ongoing.Life, h.grants.Life = retryWindow, int64(time.Minute), int64(time.Hour)
 	return h
 }
 
-// Add records a trace and sets links to its ties with earlier ones.
-func (h *History) Add(r *route.Route, links *Links) {
+// Add records a trace and sets links to its ties with earlier ones. ongoing tells that it is a part of a loop
+// that goes on.
+func (h *History) Add(r *route.Route, ongoing bool, links *Links) {
 	*links = Links{Calls: links.Calls[:0]}
 	root := r.Root
 	if root.Request.Message == nil {
 		return
 	}
-	if root.Key != 0 {
-		links.Continues, _ = h.ongoing.take(root.Key)
+	if root.Content() != 0 {
+		links.Continues, _ = h.ongoing.Take(root.Content())
 		h.linkAttempt(r, links)
 	}
-	if root.Ongoing {
-		h.ongoing.put(root.Key, root.ID(), root.Start)
+	if ongoing {
+		h.ongoing.Put(root.Content(), r.First.ID(), root.Start)
 	}
 	h.linkCalls(r, links)
 	h.noteCall(r, links)
@@ -68,8 +71,8 @@ func (h *History) Add(r *route.Route, links *Links) {
 }
 
 // Continues reports whether a request is the later part of a loop that was cut in parts.
-func (h *History) Continues(root *leg.Leg) bool {
-	_, ok := h.ongoing.get(root.Key)
+func (h *History) Continues(root *tree.Span) bool {
+	_, ok := h.ongoing.Get(root.Content())
 	return ok
 }
 

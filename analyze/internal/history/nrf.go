@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 )
@@ -23,7 +24,7 @@ type Call struct {
 	ID                 uint64
 	Relation           string // "discovery" or "token"
 	Start, Done, Frame int64
-	NRF                *nodes.Ref
+	NRF                *network.Ref
 	Status             int
 	Cause, Detail      string
 	// Empty marks a discovery that found nobody.
@@ -32,7 +33,7 @@ type Call struct {
 	Grant     *Grant
 	Regranted bool
 
-	sender                      *nodes.Node
+	sender                      *network.Node
 	nfType, services, requester string
 	taken                       bool
 }
@@ -40,7 +41,7 @@ type Call struct {
 // LinkedCall is a Call with the leg for whose request it was made.
 type LinkedCall struct {
 	*Call
-	For *leg.Leg
+	For *tree.Span
 }
 
 // Grant is a token that the NRF gave.
@@ -59,15 +60,15 @@ func (h *History) noteCall(r *route.Route, links *Links) {
 	}
 	// Some SCPs discover under the consumer's User-Agent, but so does a consumer whose first leg no tap saw.
 	self := h.reader.Product(root.UserAgent)
-	own := sbi.IsRelay(self.Type) || (self.Type == "" && sender.Main().IsSCP())
-	if !own && !sender.Main().IsRelay() {
+	own := sbi.IsRelay(self.Type) || (self.Type == "" && sender.Main.IsSCP())
+	if !own && !sender.Main.IsRelay() {
 		return
 	}
 	done := root.Done
 	if done == leg.Never {
 		done = root.Start
 	}
-	call := &Call{ID: root.ID(), Start: root.Start, Done: done, Frame: cmp.Or(root.Response.Message, root.Request.Message).Frame, Status: root.Status, sender: sender}
+	call := &Call{ID: r.First.ID(), Start: root.Start, Done: done, Frame: cmp.Or(root.Response.Message, root.Request.Message).Frame, Status: root.Status, sender: sender}
 	if call.NRF = r.Hops[len(r.Hops)-1].Ref; root.Problem != nil {
 		call.Cause, call.Detail = root.Problem.Cause, root.Problem.Detail
 	}
@@ -83,10 +84,10 @@ func (h *History) noteCall(r *route.Route, links *Links) {
 			call.Regranted = links.Regranted != nil
 		}
 	}
-	h.calls.add(call)
+	h.calls.Add(call)
 }
 
-func readGrant(l *leg.Leg, asked string) *Grant {
+func readGrant(l *tree.Span, asked string) *Grant {
 	if l.Status != 200 {
 		return nil
 	}
@@ -106,10 +107,10 @@ func (h *History) noteGrant(call *Call, form url.Values) *Grant {
 	for _, name := range []string{"scope", "client_assertion", "client_assertion_type"} {
 		form.Del(name)
 	}
-	key := call.sender.Main().ID() + " " + service + " " + form.Encode()
-	earlier, ok := h.grants.get(key)
+	key := call.sender.Main.ID + " " + service + " " + form.Encode()
+	earlier, ok := h.grants.Get(key)
 	if !ok || earlier.Done <= call.Start {
-		h.grants.put(key, call.Grant, call.Done)
+		h.grants.Put(key, call.Grant, call.Done)
 	}
 	if !ok || earlier.Done > call.Start || earlier.Expires.IsZero() || !sbi.HasScopes(earlier.Scope, call.Grant.Scope) {
 		return nil
@@ -127,7 +128,7 @@ func (h *History) linkCalls(r *route.Route, links *Links) {
 		return
 	}
 	for _, l := range r.Legs {
-		if !l.Routed() || len(links.Calls) > reach {
+		if !l.Routed() || l.EntersSidecar() || len(links.Calls) > reach {
 			continue
 		}
 		until := l.Done
@@ -147,9 +148,9 @@ func (h *History) linkCalls(r *route.Route, links *Links) {
 	}
 }
 
-func (h *History) madeFor(call *Call, l *leg.Leg) bool {
-	relay, sender := l.Dst(), call.sender.Main()
-	if sender != relay.Main() && (sender.Port != 0 || sender.Host == nil || (sender.Host != relay.Host && !sender.Host.IsLocalhost())) {
+func (h *History) madeFor(call *Call, l *tree.Span) bool {
+	relay, sender := l.To, call.sender.Main
+	if !sender.Same(relay) && (sender.Listens() || (sender.At != relay.At.Host() && !sender.At.IsLocalhost())) {
 		return false
 	}
 	if consumer := h.reader.Product(l.UserAgent).Name; sbi.IsUUID(consumer) && call.requester != "" &&
@@ -172,11 +173,13 @@ func (h *History) madeFor(call *Call, l *leg.Leg) bool {
 type Refusal struct {
 	Client, Server netip.AddrPort
 	Time, Frame    int64
+	// ByReceiver tells that the originator of the linked error is known to have tried it.
+	ByReceiver bool
 }
 
 // Refused records a refused connection.
 func (h *History) Refused(e *decode.Exchange) {
-	h.refusals.add(&Refusal{e.Conn.Client, e.Conn.Server, e.EndTime, e.EndFrame})
+	h.refusals.Add(&Refusal{Client: e.Conn.Client, Server: e.Conn.Server, Time: e.EndTime, Frame: e.EndFrame})
 }
 
 // linkRefusal finds the connection that a relay failed to make before it answered 5xx.
@@ -188,9 +191,11 @@ func (h *History) linkRefusal(r *route.Route, links *Links) {
 	from := sort.Search(len(h.refusals), func(i int) bool { return h.refusals[i].Time >= l.Start })
 	for _, refusal := range h.refusals[from:min(from+reach, len(h.refusals))] {
 		toTarget := l.Target != nil && l.Target.Authority == refusal.Server.String()
-		fromRelay := refusal.Client.Addr() == l.Dst().Host.Addr && !l.Dst().Host.Shared() && (l.Target == nil || !sbi.IsAddress(l.Target.Host))
+		byReceiver := r.View.SendsFrom(l.To, refusal.Client.Addr(), l.Start)
+		fromRelay := byReceiver && (l.Target == nil || !sbi.IsAddress(l.Target.Host))
 		if refusal.Time <= l.Done && (toTarget || fromRelay) {
-			links.Refusal = refusal
+			linked := *refusal
+			linked.ByReceiver, links.Refusal = byReceiver, &linked
 			return
 		}
 	}

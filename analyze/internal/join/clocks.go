@@ -2,144 +2,171 @@ package join
 
 import (
 	"cmp"
-	"maps"
 	"slices"
+	"time"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 )
 
-// clocks corrects for inputs whose clocks disagree, before legs are joined. A
-// relay can't send a request before it has it, nor pass back a response that it
-// has not got. That bounds the offset between two inputs, even where it is not
-// yet known which leg belongs to which.
-type clocks struct {
-	// ahead is how far each input's clock is ahead. It carries over to requests that tell nothing.
-	ahead map[int32]int64
+// Links that were captured on different hosts have different clocks, also where the files were merged since. The
+// capture corrects the offsets that shared packets show, and what remains is worked out here. A relay can't send a
+// request before it has it, nor pass back a response that it has not got. That bounds the offset between two links,
+// even where it is not yet known which leg belongs to which.
+
+const (
+	// maxSkew is how far the clocks of two links may still differ.
+	maxSkew = int64(50 * time.Millisecond)
+	// margin keeps a corrected child strictly inside its parent.
+	margin = int64(time.Microsecond)
+	// maxClocks bounds the work for one path.
+	maxClocks = 64
+)
+
+// clock is the legs from one address to one node that one input holds.
+type clock struct {
+	ends   *network.Ends
+	input  int32
+	spans  []*tree.Span // by their start
+	ahead  int64
+	answer []int64 // the times of the responses, the latest first
 }
 
 // bound limits how far the clock of child is ahead of that of parent.
 type bound struct {
-	parent, child int32
+	parent, child *clock
 	least, most   int64
 }
 
-// margin keeps a corrected child strictly inside its parent.
-const margin = 1000
-
-// correct sets each leg's Start and Done on one clock.
-func (k *clocks) correct(legs []*leg.Leg) {
-	input := legs[0].First().Input
-	if !slices.ContainsFunc(legs, func(l *leg.Leg) bool { return l.First().Input != input }) {
+// correctClocks joins the legs again on corrected clocks, and keeps that if it leaves fewer of them without a parent.
+func (j *joiner) correctClocks() {
+	roots, shifted := 0, false
+	rootsByPath := map[uint64]int{}
+	for _, s := range j.spans {
+		if s.Parent == nil {
+			roots++
+			rootsByPath[s.PathKey]++
+		}
+	}
+	if len(rootsByPath) == roots {
 		return
 	}
-	for _, l := range legs {
-		l.SetClock(nil)
+	byPath := map[uint64][]*tree.Span{}
+	for _, s := range j.spans {
+		if rootsByPath[s.PathKey] > 1 && s.Request.Message != nil {
+			byPath[s.PathKey] = append(byPath[s.PathKey], s)
+		}
 	}
-	if rotated(legs) {
+	for _, spans := range byPath {
+		shifted = shift(spans) || shifted
+	}
+	if !shifted || j.solve() < roots {
 		return
 	}
-	whole := slices.DeleteFunc(slices.Clone(legs), func(l *leg.Leg) bool { return l.Request.Message == nil })
-	if !k.satisfy(append(boundsByAddress(whole), boundsByLength(whole)...)) {
-		k.satisfy(boundsByAddress(whole))
+	for _, s := range j.spans {
+		s.Start, s.Done, s.Skewed = s.Leg.Start, s.Leg.Done, false
 	}
-	for _, l := range legs {
-		l.SetClock(k.ahead)
-	}
+	j.solve()
 }
 
-// rotated reports whether a connection goes on from one input in another, which then have the same clock.
-func rotated(legs []*leg.Leg) bool {
-	inputs := map[*nodes.Conn]int32{}
-	return slices.ContainsFunc(legs, func(l *leg.Leg) bool {
-		before, seen := inputs[l.Conn]
-		inputs[l.Conn] = l.First().Input
-		return (seen && before != l.First().Input) || (l.Answered() && l.Response.Input != l.First().Input)
-	})
+// shift moves legs with one path onto one clock, and reports whether any had to move.
+func shift(spans []*tree.Span) (shifted bool) {
+	clocks := clocksOf(spans)
+	byAddress := boundsByAddress(clocks)
+	if !satisfy(clocks, slices.Concat(byAddress, boundsByLength(clocks, spans))) && !satisfy(clocks, byAddress) {
+		return false
+	}
+	for _, k := range clocks {
+		for _, s := range k.spans {
+			if k.ahead == 0 {
+				break
+			}
+			s.Start, s.Skewed, shifted = s.Start-k.ahead, true, true
+			if s.Done != leg.Never {
+				s.Done -= k.ahead
+			}
+		}
+	}
+	return shifted
 }
 
-// satisfy moves the offsets as little as the bounds ask, and reports whether that can be done.
-func (k *clocks) satisfy(bounds []bound) bool {
-	ahead := map[int32]int64{}
-	maps.Copy(ahead, k.ahead)
-	for round := range min(len(bounds), mostLinks) + 3 {
+func (k *clock) holds(s *tree.Span) bool {
+	return k.ends.From == s.Ends.From && k.ends.To == s.Ends.To && k.input == s.Request.Input
+}
+
+func clocksOf(spans []*tree.Span) []*clock {
+	var clocks []*clock
+	for _, s := range spans {
+		at := slices.IndexFunc(clocks, func(k *clock) bool { return k.holds(s) })
+		if at < 0 {
+			if len(clocks) == maxClocks {
+				return nil
+			}
+			at, clocks = len(clocks), append(clocks, &clock{ends: s.Ends, input: s.Request.Input})
+		}
+		k := clocks[at]
+		k.spans = append(k.spans, s)
+		if s.Answered() {
+			k.answer = append(k.answer, s.Done)
+		}
+	}
+	for _, k := range clocks {
+		slices.SortFunc(k.answer, func(a, b int64) int { return cmp.Compare(b, a) })
+	}
+	return clocks
+}
+
+// satisfy moves the clocks as little as the bounds ask, and reports whether that can be done.
+func satisfy(clocks []*clock, bounds []bound) bool {
+	for _, k := range clocks {
+		k.ahead = 0
+	}
+	// The first rounds put a child in the middle of its room, since the way there takes about as long as the way back.
+	const centring = 2
+	for round := range len(clocks) + centring + 1 {
 		settled := true
 		for _, b := range bounds {
-			offset := ahead[b.child] - ahead[b.parent]
-			switch {
+			switch offset := b.child.ahead - b.parent.ahead; {
 			case b.least <= offset && offset <= b.most:
 				continue
-			case round < 2 && b.least > -mostSkew: // the way there takes about as long as the way back
-				ahead[b.child] = ahead[b.parent] + (b.least+b.most)/2
+			case round < centring && b.least > -maxSkew:
+				b.child.ahead = b.parent.ahead + (b.least+b.most)/2
 			case offset > b.most:
-				ahead[b.child] = ahead[b.parent] + b.most
+				b.child.ahead = b.parent.ahead + b.most
 			default:
-				ahead[b.parent] = ahead[b.child] - b.least
+				b.parent.ahead = b.child.ahead - b.least
 			}
 			settled = false
 		}
 		if settled {
-			if k.ahead = ahead; slices.ContainsFunc(bounds, func(b bound) bool { return abs(ahead[b.child]) > 4*mostSkew }) {
-				k.ahead = nil // mistakes have added up
-			}
 			return true
 		}
 	}
 	return false
 }
 
-// mostLinks bounds the work for one bucket.
-const mostLinks = 64
-
-// link is the legs from one address to one node that one input holds.
-type link struct {
-	src          *nodes.Host
-	dst          *nodes.Node
-	input        int32
-	starts, ends []int64 // ends is sorted latest first, and holds only those of responses
-}
-
-func linksOf(legs []*leg.Leg) []*link {
-	var links []*link
-	for _, l := range legs {
-		at := slices.IndexFunc(links, func(k *link) bool { return k.src == l.Conn.Src && k.dst == l.Dst() && k.input == l.Request.Input })
-		if at < 0 {
-			if at = len(links); at == mostLinks {
-				return nil
-			}
-			links = append(links, &link{src: l.Conn.Src, dst: l.Dst(), input: l.Request.Input})
-		}
-		if links[at].starts = append(links[at].starts, l.Start); l.Answered() {
-			links[at].ends = append(links[at].ends, l.Done)
-		}
-	}
-	for _, k := range links {
-		slices.Sort(k.starts)
-		slices.SortFunc(k.ends, func(a, b int64) int { return cmp.Compare(b, a) })
-	}
-	return links
-}
-
-// boundsByAddress compares the links into a relay with those from its address: its nth request out comes after its nth request in.
-func boundsByAddress(legs []*leg.Leg) (bounds []bound) {
-	links := linksOf(legs)
-	for _, out := range links {
-		relay, arrived, answered := out.src.Listener(), 0, 0
-		for _, in := range links {
-			if in.dst == relay {
-				arrived, answered = arrived+len(in.starts), answered+len(in.ends)
+// boundsByAddress compares the links into a relay with one out of it: its nth request out comes after its nth request in.
+func boundsByAddress(clocks []*clock) (bounds []bound) {
+	for _, out := range clocks {
+		relay := cmp.Or(out.ends.Listener, out.ends.Pool)
+		arrived, answered := 0, 0
+		for _, in := range clocks {
+			if in.ends.To.Same(relay) {
+				arrived, answered = arrived+len(in.spans), answered+len(in.answer)
 			}
 		}
-		for _, in := range links {
-			if in.dst != relay || in.input == out.input || len(out.starts) > arrived {
+		allAnswered := answered == arrived && len(out.answer) == len(out.spans)
+		for _, in := range clocks {
+			if !in.ends.To.Same(relay) || in == out || len(out.spans) > arrived {
 				continue
 			}
-			b, elsewhere := bound{in.input, out.input, -mostSkew, mostSkew}, arrived-len(in.starts)
-			for n := elsewhere; n < len(out.starts); n++ {
-				b.most = min(b.most, out.starts[n]-in.starts[n-elsewhere]-margin)
-			}
-			for n := elsewhere; n < len(out.ends) && answered == arrived && len(out.ends) == len(out.starts); n++ {
-				b.least = max(b.least, out.ends[n]-in.ends[n-elsewhere]+margin)
+			b, elsewhere := bound{in, out, -maxSkew, maxSkew}, arrived-len(in.spans)
+			for n := elsewhere; n < len(out.spans); n++ {
+				b.most = min(b.most, out.spans[n].Start-in.spans[n-elsewhere].Start-margin)
+				if allAnswered {
+					b.least = max(b.least, out.answer[n]-in.answer[n-elsewhere]+margin)
+				}
 			}
 			if b.least <= b.most {
 				bounds = append(bounds, b)
@@ -149,24 +176,34 @@ func boundsByAddress(legs []*leg.Leg) (bounds []bound) {
 	return bounds
 }
 
-// boundsByLength serves relays that share an address. If the legs are those of one request, each lies inside the next longer one.
-func boundsByLength(legs []*leg.Leg) (bounds []bound) {
-	slices.SortStableFunc(legs, func(a, b *leg.Leg) int { return cmp.Compare(length(b), length(a)) })
-	outer := map[int32]*leg.Leg{}
-	for i, c := range legs {
-		if p := outer[c.Request.Input]; !c.Answered() || (p != nil && (c.Start < p.Start || c.Done > p.Done)) {
+// boundsByLength serves relays that share an address. If the legs are those of one request, each lies inside the next
+// longer one. An input has one clock, and so have two that hold parts of one exchange.
+func boundsByLength(clocks []*clock, spans []*tree.Span) (bounds []bound) {
+	unfit := func(s *tree.Span) bool { return !s.Answered() || s.Response.Input != s.Request.Input }
+	if len(clocks) < 2 || slices.ContainsFunc(spans, unfit) {
+		return nil
+	}
+	clockOf := func(s *tree.Span) *clock {
+		return clocks[slices.IndexFunc(clocks, func(k *clock) bool { return k.holds(s) })]
+	}
+	spans = slices.Clone(spans)
+	slices.SortStableFunc(spans, func(a, b *tree.Span) int { return cmp.Compare(b.Done-b.Start, a.Done-a.Start) })
+	outer := map[int32]*tree.Span{spans[0].Request.Input: spans[0]}
+	for i, c := range spans[1:] {
+		p := spans[i]
+		if same := outer[c.Request.Input]; same != nil && (c.Start < same.Start || c.Done > same.Done) {
 			return nil
 		}
-		if outer[c.Request.Input] = c; i == 0 {
-			continue
-		}
-		p := legs[i-1]
-		if !p.Routed() || !sameRequest(c, p) || c.Status != p.Status || !c.Conn.Src.Shared() && c.Conn.Src == p.Conn.Src {
+		outer[c.Request.Input] = c
+		_, changed := leg.Compare(c.Leg, p.Leg)
+		if !p.Routed() || changed&^p.To.Rewrites != 0 || c.Status != p.Status || (c.Ends.From == p.Ends.From && !c.Ends.Shared) {
 			return nil
 		}
-		if b := (bound{p.Request.Input, c.Request.Input, max(c.Done-p.Done+margin, -mostSkew), min(c.Start-p.Start-margin, mostSkew)}); b.least > b.most {
+		b := bound{clockOf(p), clockOf(c), max(c.Done-p.Done+margin, -maxSkew), min(c.Start-p.Start-margin, maxSkew)}
+		if b.least > b.most {
 			return nil
-		} else if b.parent != b.child {
+		}
+		if b.parent != b.child {
 			bounds = append(bounds, b)
 		}
 	}

@@ -6,93 +6,175 @@ import (
 	"slices"
 	"sort"
 
-	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"github.com/zeebo/xxh3"
+
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 )
 
 const (
 	// nearest is how many legs of each list are tried as a parent, on either side of a leg's end.
 	nearest = 8
-	// mostGroups is how many receivers are tried that nothing ties to a leg's sender.
-	mostGroups = 16
+	// maxReceivers is how many receivers are tried that nothing ties to a leg's sender.
+	maxReceivers = 16
 )
 
-// index finds the likely parents of a leg among thousands of identical requests:
-// those that still lack a child, or may try again, and that end nearest to it.
+// The levels of an index: legs that agree in every trait, in path and body, or only in their key.
+const (
+	byTraits = iota
+	byContent
+	byKey
+	levels
+)
+
+// index finds the likely parents of a leg among thousands of requests with one key: those that are most like it, and
+// that end nearest to it.
 type index struct {
-	groups []*group // the largest first
-	byNode map[*nodes.Node]*group
+	classes [levels]map[uint64]*class
+	// places holds each leg's lists, by its Order.
+	places     [][levels]place
+	candidates []*tree.Span
 }
 
-// group holds the legs that reached one node, by their end.
-type group struct {
-	legs                []*leg.Leg
-	childless, mayRetry bitset
+// class holds alike legs by the node that they reached.
+type class struct {
+	lists  []*list
+	byNode map[*network.Node]*list // nil while lists is short
 }
 
-func newIndex(legs []*leg.Leg) *index {
-	x := &index{byNode: map[*nodes.Node]*group{}}
-	for _, l := range legs {
-		g := x.byNode[l.Dst()]
-		if g == nil {
-			g = &group{}
-			x.byNode[l.Dst()], x.groups = g, append(x.groups, g)
-		}
-		g.legs = append(g.legs, l)
+// list holds legs by their end, and marks those that have been offered as parents.
+type list struct {
+	to                   *network.Node
+	spans                []*tree.Span
+	childless, withChild bitset
+}
+
+type place struct {
+	class *class
+	list  *list
+	at    int
+}
+
+func classesOf(s *tree.Span) [levels]uint64 {
+	traits := xxh3.HashStringSeed(s.Stamp, xxh3.HashStringSeed(s.UserAgent, s.Content()))
+	for _, id := range s.IDs {
+		traits = traits*31 + uint64(id)
 	}
-	for _, g := range x.groups {
-		slices.SortStableFunc(g.legs, func(a, b *leg.Leg) int { return cmp.Or(cmp.Compare(a.Done, b.Done), byStart(b, a)) })
-		for place, l := range g.legs {
-			l.Scratch.Place = place
-		}
-		g.childless, g.mayRetry = make(bitset, len(g.legs)/64+1), make(bitset, len(g.legs)/64+1)
+	return [...]uint64{byTraits: traits, byContent: s.Content(), byKey: 0}
+}
+
+func newIndex(spans []*tree.Span) *index {
+	x := &index{places: make([][levels]place, len(spans))}
+	for level := range x.classes {
+		x.classes[level] = map[uint64]*class{}
 	}
-	slices.SortStableFunc(x.groups, func(a, b *group) int { return cmp.Compare(len(b.legs), len(a.legs)) })
+	byEnd := slices.Clone(spans)
+	slices.Reverse(byEnd) // of legs that end together, the latest to start is the likeliest parent
+	slices.SortStableFunc(byEnd, func(a, b *tree.Span) int { return cmp.Compare(a.Done, b.Done) })
+	for _, s := range byEnd {
+		for level, key := range classesOf(s) {
+			c := x.classes[level][key]
+			if c == nil {
+				c = new(class)
+				x.classes[level][key] = c
+			}
+			l := c.listOf(s.Ends.To.Main, true)
+			x.places[s.Order][level] = place{c, l, len(l.spans)}
+			l.spans = append(l.spans, s)
+		}
+	}
 	return x
 }
 
-// update offers a leg as a parent, as far as its children leave room. l may be nil.
-func (x *index) update(l *leg.Leg) {
-	if l == nil {
+func (c *class) listOf(to *network.Node, create bool) *list {
+	var found *list
+	if c.byNode != nil {
+		found = c.byNode[to]
+	} else if at := slices.IndexFunc(c.lists, func(l *list) bool { return l.to == to }); at >= 0 {
+		found = c.lists[at]
+	}
+	if found != nil || !create {
+		return found
+	}
+	found = &list{to: to}
+	c.lists = append(c.lists, found)
+	if c.byNode == nil && len(c.lists) > maxReceivers {
+		c.byNode = map[*network.Node]*list{}
+	}
+	if c.byNode != nil {
+		for _, l := range c.lists[len(c.byNode):] {
+			c.byNode[l.to] = l
+		}
+	}
+	return found
+}
+
+// update offers a leg as a parent. s may be nil.
+func (x *index) update(s *tree.Span) {
+	if s == nil {
 		return
 	}
-	g := x.byNode[l.Dst()]
-	g.childless.set(l.Scratch.Place, l.LastChild == nil)
-	g.mayRetry.set(l.Scratch.Place, l.LastChild != nil && (l.LastChild.Status >= 300 || !l.LastChild.Answered()))
+	for _, p := range x.places[s.Order] {
+		p.list.childless.set(p.at, s.LastChild == nil)
+		p.list.withChild.set(p.at, s.LastChild != nil && s.LastChild.Status/100 != 2)
+	}
 }
 
-// near appends the candidates for l's parent.
-func (x *index) near(l *leg.Leg, into []*leg.Leg) []*leg.Leg {
-	groups := x.groups[:min(len(x.groups), mostGroups)]
-	for _, sender := range [...]*nodes.Node{l.Conn.Src.Listener(), l.Conn.Owner} {
-		if g := x.byNode[sender]; g != nil && !slices.Contains(groups, g) {
-			into = g.near(l, into)
+// search returns the cheapest link for s among the likely parents. It looks at less alike legs only where those
+// that are more alike give none, and s may have been changed on its way or be known only in part.
+func (x *index) search(j *joiner, s *tree.Span) (best link) {
+	senders := [...]*network.Node{s.Ends.Listener, s.Ends.Pool, s.Ends.Owner}
+	looksForwarded := len(s.Request.Via) > 0 || s.Ends.CarriesRelayed() || !s.Request.AllKnown || s.Ends.From.IsLocalhost()
+	for level, own := range x.places[s.Order] {
+		x.candidates = x.candidates[:0]
+		var tried []*list
+		if level != byKey || looksForwarded || len(own.class.lists) <= 2 {
+			tried = own.class.lists[:min(len(own.class.lists), maxReceivers)]
+		}
+		for _, l := range tried {
+			x.candidates = l.near(s, x.candidates)
+		}
+		for _, sender := range senders {
+			if sender == nil {
+				continue
+			}
+			if l := own.class.listOf(sender.Main, false); l != nil && !slices.Contains(tried, l) {
+				x.candidates = l.near(s, x.candidates)
+			}
+		}
+		best = j.cheapest(s, x.candidates, best)
+		if best.parent != nil && best.cost < otherAnswer && (best.direct || best.tie == tree.BySidecar) {
+			break
 		}
 	}
-	for _, g := range groups {
-		into = g.near(l, into)
-	}
-	return into
+	return best
 }
 
-func (g *group) near(l *leg.Leg, into []*leg.Leg) []*leg.Leg {
-	middle := sort.Search(len(g.legs), func(i int) bool { return g.legs[i].Done >= l.Done })
-	for _, set := range [...]bitset{g.childless, g.mayRetry} {
+func (l *list) near(s *tree.Span, into []*tree.Span) []*tree.Span {
+	middle := sort.Search(len(l.spans), func(i int) bool { return l.spans[i].Done >= s.Done })
+	for _, set := range [...]bitset{l.childless, l.withChild} {
 		for at, n := set.next(middle), 0; at >= 0 && n < nearest; at, n = set.next(at+1), n+1 {
-			into = append(into, g.legs[at])
+			into = append(into, l.spans[at])
 		}
 		for at, n := set.previous(middle-1), 0; at >= 0 && n < nearest; at, n = set.previous(at-1), n+1 {
-			into = append(into, g.legs[at])
+			into = append(into, l.spans[at])
 		}
 	}
 	return into
 }
 
+// bitset grows as members are added.
 type bitset []uint64
 
-func (b bitset) set(at int, on bool) {
-	if b[at/64] &^= 1 << (at % 64); on {
-		b[at/64] |= 1 << (at % 64)
+func (b *bitset) set(at int, on bool) {
+	word, bit := at/64, uint64(1)<<(at%64)
+	if on {
+		if word >= len(*b) {
+			*b = append(*b, make([]uint64, word+1-len(*b))...)
+		}
+		(*b)[word] |= bit
+	} else if word < len(*b) {
+		(*b)[word] &^= bit
 	}
 }
 
@@ -108,6 +190,7 @@ func (b bitset) next(from int) int {
 
 // previous returns the last member at or before from, or -1.
 func (b bitset) previous(from int) int {
+	from = min(from, 64*len(b)-1)
 	if from < 0 {
 		return -1
 	}

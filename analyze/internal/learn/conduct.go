@@ -4,59 +4,66 @@ import (
 	"slices"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
 
-// Conduct records the loop defences and the load reports that a trace shows. It needs to know who is who.
+// Conduct records the nodes, the loop defences and the load reports that a trace shows. It needs to know who is who.
 func (x *Learner) Conduct(r *route.Route) {
-	if sender := r.Hops[r.Sender].Node; r.Root.Resource.Service == sbi.ServiceToken && sbi.IsRelay(x.Reader.Product(r.Root.UserAgent).Type) {
-		sender.Main().UsesTokens = true
-	}
-	for _, l := range r.Legs {
-		watchGuards(l)
-		if l.Request.Has&leg.HasLoad != 0 {
-			var before *leg.Side
-			if l.Parent != nil {
-				before = &l.Parent.Request
-			}
-			x.readLoads(&l.Request, before, r.SenderOf(l).Node)
+	for i := range r.Hops {
+		if h := &r.Hops[i]; h.Leg == nil && h.Node != nil {
+			x.Model.Mention(h.Node, r.Root.Start)
 		}
-		if l.Response.Has&leg.HasLoad != 0 {
+	}
+	for _, s := range r.Legs {
+		if guards := guardsOf(s); s.To.Guards.With(guards) != s.To.Guards {
+			x.Model.AddGuards(s.To.At, s.Start, guards)
+		}
+		if s.Request.Has&leg.HasLoad != 0 {
 			var before *leg.Side
-			if c := l.Answering(); c != nil {
+			if s.Parent != nil {
+				before = &s.Parent.Request
+			}
+			x.readLoads(r, &s.Request, before, r.SenderOf(s).Node)
+		}
+		if s.Response.Has&leg.HasLoad != 0 {
+			var before *leg.Side
+			if c := s.Answering(); c != nil {
 				before = &c.Response
 			}
-			x.readLoads(&l.Response, before, l.Dst())
+			x.readLoads(r, &s.Response, before, s.To)
 		}
 	}
 }
 
-func watchGuards(l *leg.Leg) {
-	dst := l.Dst()
-	if name := dst.RelayName(); name != "" && (l.FirstChild != nil || l.Cause() == sbi.CauseLoop) &&
-		slices.ContainsFunc(l.Request.Via, func(entry sbi.Identity) bool { return entry.Name == name }) {
-		dst.Guards.RejectsOwnName.Saw(l.FirstChild == nil)
+// guardsOf tells which defences the receiver of a leg used or left unused.
+func guardsOf(s *tree.Span) (guards network.Guards) {
+	c := s.FirstChild
+	if s.EntersSidecar() {
+		return guards
 	}
-	if l.Hops == 0 && l.FirstChild == nil && l.Cause() == sbi.CauseHops {
-		dst.Guards.EnforcesHops = true
+	ownName := func(entry sbi.Identity) bool {
+		return entry.NamesOneRelay() && s.To.Signs(entry.Name) && (!s.To.IsPool || len(s.To.Main.Signatures) == 1)
 	}
-	if !l.Direct() {
-		return
+	rejected := c == nil && s.Cause() == sbi.CauseLoop && len(s.Response.Via) == 0
+	if rejected && slices.ContainsFunc(s.Request.Via, func(entry sbi.Identity) bool { return s.To.Signs(entry.Name) }) {
+		guards.RejectsOwnName = network.Always
+	} else if c != nil && slices.ContainsFunc(s.Request.Via, ownName) {
+		guards.RejectsOwnName = network.Never
 	}
-	p := l.Parent
-	guards := &p.Dst().Guards
-	if via, before := l.Request.Via, p.Request.Via; l.Request.Whole && p.Request.Whole {
-		guards.AddsVia.Saw(len(via) > len(before) || (len(via) > 0 && via[len(via)-1] != before[len(before)-1]))
+	if s.Hops == 0 && c == nil && s.Cause() == sbi.CauseHops {
+		guards.EnforcesHops = network.Always
 	}
-	if p.Hops >= 0 && !p.Request.HopsInferred && l.Request.Whole && dst.IsSCP() {
-		guards.DecrementsHops.Saw(l.Hops >= 0 && l.Hops < p.Hops)
+	if c != nil && c.Direct && s.Hops >= 0 && !s.Request.HopsInferred && c.Request.AllRead && c.To.IsSCP() {
+		guards.DecrementsHops = network.Did(c.Hops >= 0 && c.Hops < s.Hops)
 	}
+	return guards
 }
 
 // readLoads gives each report that a message adds to the node that it is about: the one that it names, or else its writer.
-func (x *Learner) readLoads(side, before *leg.Side, writer *nodes.Node) {
+func (x *Learner) readLoads(r *route.Route, side, before *leg.Side, writer *network.Node) {
 	for _, f := range side.Headers {
 		if (f.Name != sbi.Lci && f.Name != sbi.Oci) || (before != nil && before.Holds(f.Name, f.Value)) {
 			continue
@@ -64,22 +71,22 @@ func (x *Learner) readLoads(side, before *leg.Side, writer *nodes.Node) {
 		for _, load := range sbi.ParseLoads(f.Name, f.Value) {
 			about := writer
 			if load.About.Name != "" && !couldBe(writer, load.About) {
-				about = x.Registry.Named(nodes.FromLoad, load.About, side.Frame)
+				about = r.View.Named(network.Claim{Source: network.FromLoad, Identity: load.About, Frame: side.Frame}, side.Time)
 			}
 			if about != nil {
-				about.Main().Report(load, side.Time, side.Frame)
+				x.Model.AddLoad(about, network.Load{Load: load, Peak: load.Percent, Time: side.Time, Frame: side.Frame})
 			}
 		}
 	}
 }
 
 // couldBe reports whether the writer of a load report may be the node that the report names.
-func couldBe(writer *nodes.Node, about sbi.Identity) bool {
+func couldBe(writer *network.Node, about sbi.Identity) bool {
 	switch {
 	case writer == nil:
 		return false
 	case about.NamesOneRelay():
-		return writer.IsRelay() && (writer.RelayName() == "" || writer.RelayName() == about.Name)
+		return writer.IsRelay() && (len(writer.Signatures) == 0 || writer.GoesBy(about.Name))
 	default:
 		return !writer.IsRelay() && (writer.Instance() == "" || writer.Instance() == about.Name)
 	}

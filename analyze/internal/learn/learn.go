@@ -1,209 +1,293 @@
-// Package learn tells the registry what joined legs show about their nodes.
+// Package learn turns joined legs into observations for the model of the network.
 package learn
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
-	"sbiscope/decode"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
 
-// Learner feeds one registry.
+// Learner feeds one model.
 type Learner struct {
-	Registry *nodes.Registry
-	Reader   *leg.Reader
+	Model  *network.Model
+	Reader *leg.Reader
+
+	view     *network.View
+	sighting network.Sighting
 	profiles leg.Memo[uint64, []sbi.Profile]
 }
 
-// Identities records who is who. It needs nothing but the tree, so it runs as
-// soon as that is joined, and the traces that still wait gain from it.
-func (x *Learner) Identities(root *leg.Leg) {
-	x.started(root)
-	roams := false
-	for l := root; l != nil; l = l.Next(root) {
-		roams = roams || l.Request.Has&leg.HasPLMN != 0 || strings.Contains(l.Resource.Query, "plmn-list")
+// Identities records who is who. It runs as soon as a tree is joined, with the view that it was joined by, so the
+// traces that still wait gain from it.
+func (x *Learner) Identities(first *tree.Span, view *network.View) {
+	x.view = view
+	roams, looped := false, false
+	for s := first; s != nil; s = s.Next() {
+		roams = roams || s.Request.Has&leg.HasPLMN != 0 || strings.Contains(s.Resource.Query, "plmn-list")
+		looped = looped || s.Looped
 	}
-	for l := root; l != nil; l = l.Next(root) {
-		if l.Parent != nil && l.Join != leg.AcrossLimit {
-			forwarded(l, roams)
+	for s := first; s != nil; s = s.Next() {
+		o := &x.sighting
+		*o = network.Sighting{
+			Conn: s.Conn, Stream: s.Exchange.Stream, Time: s.Start, Frame: s.First().Frame, To: s.To.At,
+			Claims: o.Claims[:0], Forwarding: network.Forwarding{Claims: o.Forwarding.Claims[:0]}, Relayed: len(s.Request.Via) > 0,
 		}
-		if l.Request.Message != nil {
-			x.addressed(l)
-			readPeerInfo(l)
+		if s.Conn.ServerName != "" {
+			x.claim(network.FromTLS, sbi.NewIdentity("", s.Conn.ServerName), 0)
 		}
-		if l.Answered() {
-			x.answered(l)
+		switch {
+		case s.Parent == nil:
+			x.started(s)
+		case s.Tie != tree.AcrossLimit && s.Tie != tree.BySidecar:
+			x.forwarded(s, roams, !looped && s.Served())
 		}
+		if s.Request.Message != nil {
+			x.addressed(s)
+			x.readPeerInfo(s)
+		}
+		if s.Answered() && !s.EntersSidecar() {
+			x.answered(s)
+		}
+		x.Model.Add(o)
 	}
 }
 
-func (x *Learner) started(root *leg.Leg) {
-	if root.Request.Message == nil {
-		return
+func (x *Learner) claim(source network.Source, id sbi.Identity, frame int64) {
+	if id != (sbi.Identity{}) {
+		x.sighting.Claims = append(x.sighting.Claims, network.Claim{Source: source, Identity: id, Frame: frame})
 	}
-	conn := root.Conn
-	if len(root.Request.Via) == 0 && (root.UserAgent != "" || root.Request.Complete) {
-		self := x.Reader.Product(root.UserAgent)
-		conn.Started(root.UserAgent, self)
-		if id, ok := strings.CutPrefix(root.Resource.Resource, "/nnrf-nfm/v1/nf-instances/"); ok && sbi.IsUUID(id) &&
-			(root.Method == http.MethodPut || root.Method == http.MethodPatch) && (sbi.IsRelay(self.Type) || (conn.Owner == nil && !conn.Mixed)) {
-			conn.Instance = strings.ToLower(id)
+}
+
+func (x *Learner) claimOfForwarder(source network.Source, id sbi.Identity, frame int64) {
+	f := &x.sighting.Forwarding
+	f.Claims = append(f.Claims, network.Claim{Source: source, Identity: id, Frame: frame})
+}
+
+// started learns about the sender of a leg that no captured leg led to.
+func (x *Learner) started(s *tree.Span) {
+	o := &x.sighting
+	if len(s.Request.Via) == 0 {
+		o.Self = x.Reader.Product(s.UserAgent)
+		id, registers := strings.CutPrefix(s.Resource.Resource, "/nnrf-nfm/v1/nf-instances/")
+		if registers && sbi.IsUUID(id) && (s.Method == http.MethodPut || s.Method == http.MethodPatch) {
+			o.Instance = strings.ToLower(id)
 		}
-		nameOwner(root)
+		o.AsksForToken = s.Resource.Service == sbi.ServiceToken && sbi.IsRelay(o.Self.Type)
 	}
-	switch root.Resource.Service {
+	switch s.Resource.Service {
 	case sbi.ServiceManagement, sbi.ServiceDiscovery:
-		x.readProfiles(&root.Request)
-		x.readProfiles(&root.Response)
+		x.readProfiles(s, &s.Request)
+		x.readProfiles(s, &s.Response)
 	case sbi.ServiceHandshake:
-		readHandshake(root)
+		x.readHandshake(s)
 	}
 }
 
-// nameOwner gives a relay the name under which it sends its own requests on the leg's connection.
-func nameOwner(l *leg.Leg) {
-	if conn := l.Conn; conn.Owner != nil && sbi.IsRelay(conn.Self.Type) {
-		self := conn.Self
-		if self.Name == "" {
-			self.Name = conn.Instance
-		}
-		conn.Owner.Claim(nodes.FromUserAgent, self, l.First().Frame)
-	}
-}
-
-func (x *Learner) readProfiles(side *leg.Side) {
-	if side.Sum == 0 || len(side.Body) == 0 {
+func (x *Learner) readProfiles(s *tree.Span, side *leg.Side) {
+	if side.Sum == 0 || !side.HasBody {
 		return
 	}
-	for _, profile := range x.profiles.Get(side.Sum, func(uint64) []sbi.Profile { return sbi.ParseProfiles(side.Body) }) {
-		x.Registry.AddProfile(profile, side.Frame)
+	parse := func(uint64) []sbi.Profile { return sbi.ParseProfiles(side.Body) }
+	for _, profile := range x.profiles.Get(side.Sum, parse) {
+		x.Model.AddProfile(profile, s.Start, side.Frame)
 	}
 }
 
 // readHandshake reads the FQDN that each SEPP gives in the N32-c capability exchange (TS 29.573).
-func readHandshake(l *leg.Leg) {
-	if sender := sbi.JSON(l.Request.Body).Get("sender").Str; sender != "" && l.FirstChild == nil {
-		l.Conn.Self = sbi.NewIdentity(sbi.SEPP, sender)
-		nameOwner(l)
+func (x *Learner) readHandshake(s *tree.Span) {
+	if s.FirstChild != nil {
+		return
 	}
-	if l.Succeeded() && l.FirstChild == nil && !l.AddressesRelay() {
-		l.Dst().Claim(nodes.FromHandshake, sbi.NewIdentity(sbi.SEPP, sbi.JSON(l.Response.Body).Get("sender").Str), l.Response.Frame)
+	if sender := sbi.JSON(s.Request.Body).Get("sender").Str; sender != "" {
+		x.sighting.Self = sbi.NewIdentity(sbi.SEPP, sender)
+	}
+	if s.Succeeded() && !s.AddressesRelay() {
+		x.claim(network.FromHandshake, sbi.NewIdentity(sbi.SEPP, sbi.JSON(s.Response.Body).Get("sender").Str), s.Response.Frame)
 	}
 }
 
-// forwarded learns about the relay that c left.
-func forwarded(c *leg.Leg, roams bool) {
-	p, added, frame := c.Parent, c.AddedVia(), c.First().Frame
-	relay := p.Dst()
-	if c.Join == leg.ByTiming && !p.Routed() && len(added) == 0 {
-		return // too little to brand a node a relay for good
+// forwarded learns about the relay that c left. delivered tells that the request reached its producer without a loop.
+func (x *Learner) forwarded(c *tree.Span, roams, delivered bool) {
+	p, frame := c.Parent, c.First().Frame
+	added := c.ViaSince(p)
+	if c.Tie == tree.ByTiming && !p.Routed() && !p.To.Relays && len(added) == 0 {
+		return // too little to take a node for a relay
 	}
-	plain := len(added) == 1 && added[0].IsPseudonym()
-	relay.MarkRelay(plain)
-	direct := c.Direct()
-	if via := c.Request.Via; direct && added == nil && c.Request.Whole && p.Request.Whole && len(via) == 1 && via[0] != p.Request.Via[len(p.Request.Via)-1] {
-		added = via // it dropped the others' entries
+	f := &x.sighting.Forwarding
+	f.By, f.Direct = p.To.At, c.Direct
+	if c.Direct && c.LostVia(p) && len(c.Request.Via) == 1 && c.Request.LastVia() != p.Request.LastVia() {
+		added = c.Request.Via // it dropped the others' entries
 	}
-	if len(added) > 0 && !added[0].IsPseudonym() && !sbi.IsAddress(added[0].Name) && (direct || c.Join == leg.ByVia) {
-		relay.Claim(nodes.FromVia, added[0], frame)
+	if len(added) > 0 && (c.Direct || c.Tie == tree.ByVia) && !c.Request.ViaInferred {
+		entry := added[0]
+		f.PlainProxy = len(added) == 1 && entry.IsPseudonym()
+		if !entry.IsPseudonym() && !sbi.IsAddress(entry.Name) {
+			f.Signature = entry
+			x.claimOfForwarder(network.FromVia, entry, frame)
+		}
 	}
 	// A SEPP routes by Target-apiRoot too, but only an SCP does discovery.
-	if (p.Routed() && !roams) || (p.Request.Has&leg.HasDiscovery != 0 && c.Request.Whole && c.Request.Has&leg.HasDiscovery == 0) {
-		relay.Claim(nodes.FromBehaviour, sbi.Identity{Type: sbi.SCP}, frame)
+	discovers := p.Request.Has&^c.Request.Has&leg.HasDiscovery != 0 && c.Request.AllRead
+	if (p.Routed() && !roams) || discovers {
+		x.claimOfForwarder(network.FromBehaviour, sbi.Identity{Type: sbi.SCP}, frame)
 	}
-	if direct {
-		relay.Link(c.Dst())
-		c.Conn.Forwarded(relay)
-		nameOwner(c)
-		relay.UsesTokens = relay.UsesTokens || (p.Request.Whole && c.Request.Has&^p.Request.Has&leg.HasToken != 0)
+	if !c.Direct {
+		return
 	}
+	// In a ring, the request may have passed relays that no tap sees before it came back into view.
+	f.Proven = c.Tie.IsFirm() || delivered
+	f.AddsToken = p.Request.AllRead && c.Request.Has&^p.Request.Has&leg.HasToken != 0
+	if c.Request.AllRead && p.Request.AllRead {
+		f.AddsVia = network.Did(len(added) > 0 || (c.LostVia(p) && len(c.Request.Via) > 0))
+	}
+	if f.Proven {
+		f.Kept, f.Rewritten = treatment(c, p)
+	}
+}
+
+// treatment tells what a relay kept and what it wrote anew between p and c. Only a response that it passed back shows
+// that a request which differs is the same one.
+func treatment(c, p *tree.Span) (kept, rewritten leg.Traits) {
+	kept, rewritten = leg.Compare(c.Leg, p.Leg)
+	if c.LostVia(p) {
+		rewritten |= leg.Via
+	}
+	if !c.Inside(p) || !c.SameAnswer(p) {
+		return kept, 0
+	}
+	switch {
+	case c.Status < 400 || c.Server == "" || p.Server == "" || c.Response.ServerInferred || p.Response.ServerInferred:
+	case c.Server == p.Server:
+		kept |= leg.Server
+	case p.To.Keeps&leg.Server == 0 && c.Served():
+		rewritten |= leg.Server
+	}
+	return kept, rewritten
 }
 
 // addressed takes the receiver's name from :authority, unless that was passed on or meant for another.
-func (x *Learner) addressed(l *leg.Leg) {
-	p, via := l.Parent, l.Request.Via
-	own := l.AddressesRelay()
-	if !l.Routed() {
-		secondTry := p != nil && p.FirstChild != l && p.FirstChild.Authority == l.Authority
-		own = l.FirstChild == nil && l.Request.Complete && !secondTry && (p != nil || !l.Dst().Relays)
-		own = own && (p == nil || !p.Routed() || p.Authority != l.Authority)
+func (x *Learner) addressed(s *tree.Span) {
+	o, p := &x.sighting, s.Outermost().Parent
+	own := s.AddressesRelay()
+	if own {
+		o.Role = network.Relay
+		if s.Resource.Service != "" && !s.IsCallback() {
+			o.Prefix = s.Prefix()
+		}
 	}
-	if name := x.Reader.HostName(l.Authority); own && (len(via) == 0 || via[len(via)-1].Name != name) {
-		l.Dst().Claim(nodes.FromAuthority, sbi.Identity{Name: name}, l.Request.Frame)
+	if !s.Routed() {
+		secondTry := p != nil && p.FirstChild != s.Outermost() && p.FirstChild.Authority == s.Authority
+		passedOn := p != nil && p.Routed() && p.Authority == s.Authority
+		own = (s.FirstChild == nil || s.EntersSidecar()) && s.Request.AllKnown && !secondTry && !passedOn
+	}
+	name := x.Reader.HostName(s.Authority)
+	if !own || (name != "" && hasName(s.Request.Via, name) && s.Parent == nil && !s.Answered()) || s.Request.LastVia().Name == name && name != "" {
+		return
+	}
+	x.claim(network.FromAuthority, sbi.Identity{Name: name}, s.Request.Frame)
+	if s.Routed() || p == nil || p.Authority != s.Authority {
+		o.Authority = s.Authority
 	}
 }
 
-func readPeerInfo(l *leg.Leg) {
-	if l.Request.Has&leg.HasPeerInfo == 0 {
+func hasName(via []sbi.Identity, name string) bool {
+	return slices.ContainsFunc(via, func(entry sbi.Identity) bool { return entry.Name == name })
+}
+
+func (x *Learner) readPeerInfo(s *tree.Span) {
+	if s.Request.Has&leg.HasPeerInfo == 0 {
 		return
 	}
-	value := l.Request.Get(sbi.PeerInfo)
-	if l.Parent != nil && l.Parent.Request.Get(sbi.PeerInfo) == value && l.FirstChild != nil {
-		return // a relay that passes it on unchanged makes its relay names stale
-	}
+	// A relay that passes the header on unchanged leaves it stale, also where it picked another producer.
+	value := s.Request.Get(sbi.PeerInfo)
+	fresh := s.Parent == nil || s.Parent.Request.Get(sbi.PeerInfo) != value
+	asAsked := s.Parent != nil && s.Parent.Target != nil && sbi.SameAuthority(s.Parent.Target.Authority, s.Authority)
 	params, _ := sbi.ParseHeader(sbi.PeerInfo, value) // the parts that can be read are enough
-	fresh := l.Parent == nil || l.Parent.Request.Get(sbi.PeerInfo) != value
 	for _, param := range params {
-		end, kind := strings.ToLower(param.Name[:min(3, len(param.Name))]), strings.ToUpper(param.Name[min(3, len(param.Name)):])
+		cut := min(len("src"), len(param.Name))
+		end, kind := strings.ToLower(param.Name[:cut]), strings.ToUpper(param.Name[cut:])
 		relay := sbi.ParseProduct(param.Value)
 		if !relay.NamesOneRelay() {
 			relay = sbi.NewIdentity(kind, param.Value)
 		}
 		switch {
-		case sbi.IsRelay(kind) && end == "dst" && fresh && l.Routed():
-			l.Dst().Claim(nodes.FromPeerInfo, relay, l.Request.Frame)
-		case sbi.IsRelay(kind) && end == "src" && fresh && l.Direct():
-			l.Parent.Dst().Claim(nodes.FromPeerInfo, relay, l.Request.Frame)
-		case kind == "INST" && end == "dst" && isProducer(l):
-			l.Dst().Claim(nodes.FromPeerInfo, sbi.NewIdentity("", param.Value), l.Request.Frame)
-		case kind == "INST" && end == "src" && l.Parent == nil && len(l.Request.Via) == 0 && l.Conn.Owner == nil:
-			l.Conn.Instance = strings.ToLower(param.Value)
+		case kind == "INST" && end == "dst" && isProducer(s) && (asAsked || (s.Parent == nil && len(s.Request.Via) == 0) || (fresh && s.Parent != nil)):
+			x.claim(network.FromPeerInfo, sbi.NewIdentity("", param.Value), s.Request.Frame)
+		case !fresh:
+		case sbi.IsRelay(kind) && end == "dst" && s.Routed():
+			x.claim(network.FromPeerInfo, relay, s.Request.Frame)
+		case sbi.IsRelay(kind) && end == "src" && s.Direct:
+			x.claimOfForwarder(network.FromPeerInfo, relay, s.Request.Frame)
+		case kind == "INST" && end == "src" && s.Parent == nil && len(s.Request.Via) == 0:
+			x.sighting.Instance = strings.ToLower(param.Value)
 		}
 	}
 }
 
 // isProducer reports whether the leg's receiver served the request itself.
-func isProducer(l *leg.Leg) bool {
-	return l.FirstChild == nil && l.Succeeded() && !l.IsRedirect() && l.Request.Complete && !l.Dst().Relays &&
-		!l.AddressesRelay() && len(l.Response.Via) == 0 && (!l.Routed() || l.Parent != nil)
+func isProducer(s *tree.Span) bool {
+	if s.FirstChild != nil || !s.Succeeded() || s.IsRedirect() || !s.Request.AllKnown || len(s.Response.Via) > 0 {
+		return false
+	}
+	// A plain proxy passes Target-apiRoot on to the producer.
+	return !s.Routed() || (s.Outermost().Parent != nil && !s.AddressesRelay() && !s.To.Relays)
 }
 
-func (x *Learner) answered(l *leg.Leg) {
-	dst, frame, child := l.Dst(), l.Response.Frame, l.Answering()
-	if via := l.Response.Via; len(via) > 0 && via[len(via)-1].NamesOneRelay() && l.Response.Complete {
-		if child == nil || (child.Response.Complete && len(via) == len(child.Response.Via)+1) {
-			dst.Claim(nodes.FromErrorVia, via[len(via)-1], frame)
+func (x *Learner) answered(s *tree.Span) {
+	o, frame, child := &x.sighting, s.Response.Frame, s.Answering()
+	if last := s.Response.LastVia(); last.NamesOneRelay() && s.Response.AllKnown && !s.Response.ViaInferred {
+		signed := child != nil && child.Response.AllKnown && len(s.Response.Via) == len(child.Response.Via)+1
+		if (signed || child == nil) && !s.ReachedOtherThan(last, x.view) {
+			o.Signature = last
+			x.claim(network.FromErrorVia, last, frame)
 		}
 	}
-	if server := x.Reader.Product(l.Server); server.Type != "" && l.Response.Complete && madeIt(l, child, server) {
-		dst.Claim(nodes.FromServer, server, frame)
+	if server := x.Reader.Product(s.Server); server.Type != "" && s.Response.AllKnown && !s.Response.ServerInferred {
+		x.readServer(s, server)
 	}
 	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a producer in trouble.
-	ailing := l.Status >= 500 && child == nil && l.Parent != nil && l.Parent.Routed() && l.Request.Whole && !l.Routed()
-	served := isProducer(l)
-	if (ailing || served) && !l.IsCallback() {
-		dst.Claim(nodes.FromService, sbi.Identity{Type: sbi.ServiceType(l.Resource.Service)}, frame)
+	ailing := s.Status >= 500 && child == nil && s.Parent != nil && s.Parent.Routed() && s.Request.AllRead && !s.Routed()
+	served := isProducer(s)
+	if nfType := sbi.ServiceType(s.Resource.Service); (ailing || served) && nfType != "" && !s.IsCallback() {
+		x.claim(network.FromService, sbi.Identity{Type: nfType}, frame)
+		if served && !sbi.IsRelay(nfType) {
+			o.Role = network.Producer
+		}
 	}
-	if !served {
-		return
-	}
-	for at := l; at != nil && at.Status == l.Status; at = at.Parent {
+	for at := s; served && at != nil && at.Status == s.Status; at = at.Parent {
 		if at.Response.Has&leg.HasProducerID != 0 {
 			params, _ := sbi.ParseHeader(sbi.ProducerID, at.Response.Get(sbi.ProducerID)) // a bare UUID is malformed, and still tells
-			dst.Claim(nodes.FromProducerID, sbi.NewIdentity("", params.Get("nfinst")), at.Response.Frame)
+			x.claim(network.FromProducerID, sbi.NewIdentity("", params.Get("nfinst")), at.Response.Frame)
 			break
 		}
 	}
 }
 
-// madeIt reports whether the leg's receiver wrote the response's Server itself.
-func madeIt(l, child *leg.Leg, server sbi.Identity) bool {
-	if child == nil {
-		return !l.ServerIsBeyond(server) && (l.Status >= 300 || !l.AddressesRelay())
+// readServer takes Server for the receiver's own word where it was not passed on. That counts as a relay's signature
+// only where the traffic shows that no other relay can have made the response.
+func (x *Learner) readServer(s *tree.Span, server sbi.Identity) {
+	var own, shown bool
+	if child := s.Answering(); child != nil {
+		otherAnswer := child.Aborted() || (child.Response.AllKnown && child.Server != s.Server)
+		own = s.Status >= 400 && len(s.Response.Via) == 0 && child.Direct && otherAnswer &&
+			server.NamesOneRelay() && !s.ReachedOtherThan(server, x.view)
+		shown = child.Tie.IsFirm()
+	} else {
+		known := s.Request.AllKnown || s.To.IsRelay() || s.To.IsProducer()
+		own = known && !s.AnsweredFromBeyond(server, x.view) && (s.Status >= 300 || !s.AddressesRelay())
+		spent := s.Cause() == sbi.CauseHops && s.Hops == 0
+		shown = spent || server.Name == sbi.Host(s.Authority) || s.To.HasPods || s.To.Guards.AddsVia == network.Always
 	}
-	return l.Status >= 400 && len(l.Response.Via) == 0 && child.Direct() && child.Outcome != decode.Unseen && child.Server != l.Server &&
-		(child.Aborted() || child.Response.Complete)
+	if !own {
+		return
+	}
+	x.claim(network.FromServer, server, s.Response.Frame)
+	if shown && server.NamesOneRelay() {
+		x.sighting.Signature = server
+	}
 }

@@ -1,14 +1,14 @@
-// Package leg reads from an exchange what joining and the rules need.
+// Package leg reads from an exchange what the join and the rules need. A leg has endpoints and no nodes.
 package leg
 
 import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/zeebo/xxh3"
 
-	"sbiscope/analyze/internal/nodes"
 	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 )
@@ -16,185 +16,75 @@ import (
 // Never is the Done of a leg whose end was not seen.
 const Never = math.MaxInt64
 
-// Join tells what ties a leg to its parent.
-type Join uint8
-
-// The kinds of Join, the firmest first.
-const (
-	Root         Join = iota
-	ByVia             // its Via extends the parent's by the node that the parent reached
-	ByAddress         // it leaves the address that only that node has
-	ByConnection      // it is on a connection known to be that node's
-	ByHops            // it ran out of hops inside the parent, with a lower count
-	ByTiming          // it is the same request, at the right time
-	AcrossLimit       // the legs between the two were dropped
-)
-
-func (j Join) String() string {
-	return [...]string{"", "via", "address", "connection", "hops", "timing", ""}[j]
-}
-
-// Has is a set of the headers that a message has.
-type Has uint16
-
-// The headers that rules ask for.
-const (
-	HasDiscovery Has = 1 << iota
-	HasCallback
-	HasToken
-	HasScope
-	HasPeerInfo
-	HasProducerID
-	HasLoad
-	HasInfo // Request-Info or Response-Info
-	HasCorrelation
-	// HasPLMN marks a header that only requests between PLMNs need.
-	HasPLMN
-	// HasMalformed marks a 3gpp-Sbi header that breaks its grammar.
-	HasMalformed
-)
-
-// Side is a request or a response.
-type Side struct {
-	*decode.Message // nil where it was not seen
-	Via             []sbi.Identity
-	// Sum hashes the body. It is 0 where a part was lost.
-	Sum uint64
-	// Frame, Input and Fields repeat the message's, which has left the cache by the time that they are needed.
-	Frame         int64
-	Input, Fields int32
-	Has           Has
-	// Whole tells that every field was read, so that a header's absence is evidence.
-	Whole bool
-	// Complete tells that every field was read or inferred.
-	Complete bool
-	// ViaInferred and HopsInferred tell that the values of these headers were concluded, not read.
-	ViaInferred, HopsInferred bool
-}
-
-// Get returns the value of a header, or "".
-func (s *Side) Get(name string) string {
-	if s.Message != nil {
-		for i := range s.Headers {
-			if s.Headers[i].Name == name {
-				return s.Headers[i].Value
-			}
-		}
-	}
-	return ""
-}
-
-// Holds reports whether the message has that very field.
-func (s *Side) Holds(name, value string) bool {
-	return s.Message != nil && slices.ContainsFunc(s.Headers, func(f decode.Field) bool { return f.Name == name && f.Value == value })
-}
-
-// Flag reports whether a Request-Info or Response-Info sets that parameter to true.
-func (s *Side) Flag(header, name string) bool {
-	if s.Has&HasInfo == 0 {
-		return false
-	}
-	for i := range s.Headers {
-		if s.Headers[i].Name == header {
-			params, _ := sbi.ParseHeader(header, s.Headers[i].Value) // the parts that can be read are enough
-			if value := params.Get(name); len(value) == len("true") && value[0]|0x20 == 't' {
-				return true
-			}
-		}
-	}
-	return false
-}
-
 // Target is a 3gpp-Sbi-Target-apiRoot.
 type Target struct {
-	APIRoot, Authority, Host string
+	APIRoot, Authority, Host, Prefix string
 }
 
-// Leg is one exchange. Its text fields are empty where a header is absent or unknown.
+// Leg is one exchange. Its request is read when the exchange begins and its response when it ends, and neither
+// changes afterwards. Text fields are empty where a header is absent or unknown.
 type Leg struct {
 	Exchange *decode.Exchange
-	Conn     *nodes.Conn
-	// Start is the time of the request. Done is that of the response or of what
-	// ended the stream. Over tells that the decoder is finished with the exchange.
+	Conn     *decode.Conn
+	// Start is the time of the request. Done is that of the response, or of what ended the stream.
 	Start, Done int64
-	Over        bool
-	Outcome     decode.Outcome
+
+	// Key is what no relay changes, so all legs of a request have it. It is 0 where the capture lacks a part of it.
+	Key uint64
+	// PathKey hashes the meaning of the path. It is 0 where the path is unknown.
+	PathKey uint64
+	IDs     IDs
 
 	Request                                   Side
 	Method, Path, Authority, UserAgent, Stamp string
 	Resource                                  sbi.Path
 	Target                                    *Target
 	Hops                                      int // -1 without the header
-	// Key hashes the path and the body. It is 0 where either is unknown.
-	Key uint64
 
 	Response Side
 	Status   int
 	Server   string
 	// Problem is set where Status is 300 or more.
 	Problem *sbi.Problem
-
-	Tree
+	// Outcome is empty while the exchange goes on.
+	Outcome decode.Outcome
 }
 
-// Tree is a leg's place among the legs of its request.
-type Tree struct {
-	Parent, FirstChild, LastChild, NextSibling *Leg
-	Join                                       Join
-	// Skewed tells that the clocks of this leg and its parent disagree.
-	Skewed bool
-	// Dropped counts the legs that were left out between this leg and its parent.
-	Dropped int
-	// Final tells that the leg has left the joiner. Ongoing tells, on a root, that its trace had not ended by then.
-	Final, Ongoing bool
-	// Index is the leg's place in its trace, and Hop that of its receiver on the route, or -1.
-	Index, Hop int
-
-	// Scratch belongs to the joiner.
-	Scratch Scratch
-}
-
-// Scratch is the joiner's state of one leg.
-type Scratch struct {
-	Bucket any
-	Root   *Leg
-	// Visited holds the Bit of each node that the request reached up to here.
-	Visited                 uint64
-	Signature               uint64
-	Place                   int
-	Looped, Pinned, Alerted bool
-}
-
-// Dst is the node that the leg reached.
-func (l *Leg) Dst() *nodes.Node { return l.Conn.Dst }
-
-// SetClock sets Start and Done from the capture's times, less how far each input's clock is ahead.
-func (l *Leg) SetClock(ahead map[int32]int64) {
-	first := l.First()
-	switch l.Start, l.Done = first.Time-ahead[first.Input], Never; {
-	case l.Answered():
-		l.Done = l.Response.Time - ahead[l.Response.Input]
-	case l.Aborted():
-		l.Done = l.Exchange.EndTime - ahead[first.Input]
-	}
-}
+// Over reports whether the decoder is finished with the exchange.
+func (l *Leg) Over() bool { return l.Outcome != "" }
 
 // Answered reports whether the response was seen.
 func (l *Leg) Answered() bool { return l.Response.Message != nil }
 
 // Aborted reports whether the capture proves that the leg ended without a response.
-func (l *Leg) Aborted() bool { return l.Over && !l.Answered() && l.Outcome != decode.Unseen }
+func (l *Leg) Aborted() bool { return !l.Answered() && l.Over() && l.Outcome != decode.Unseen }
+
+// EndUnknown reports whether the capture does not tell how the leg ended.
+func (l *Leg) EndUnknown() bool { return l.Status == 0 && !l.Aborted() }
 
 // Succeeded reports whether the response was seen and is no error.
 func (l *Leg) Succeeded() bool { return l.Status > 0 && l.Status < 400 }
 
-// Served reports whether the response is one that a producer gives, and that no loop ends with.
+// IsRedirect reports whether the response is a 307 or a 308.
+func (l *Leg) IsRedirect() bool { return l.Status == 307 || l.Status == 308 }
+
+// TimedOut reports whether the response says that its sender stopped waiting.
+func (l *Leg) TimedOut() bool { return l.Status == 504 || l.Status == 408 }
+
+// Served reports whether the response is a producer's, so that the request arrived.
 func (l *Leg) Served() bool {
-	return l.Succeeded() || (l.Status > 400 && l.Status < 500 && !slices.Contains(loopStatuses, l.Status))
+	if l.Status < 400 {
+		return l.Status > 0
+	}
+	if l.Status > 400 && l.Status < 500 && !slices.Contains(exhaustionStatuses, l.Status) {
+		return true
+	}
+	signer := sbi.ParseProduct(l.Server).Type
+	return signer != "" && !sbi.IsRelay(signer)
 }
 
-// loopStatuses are the client errors, beside 400, of a relay that runs out of time, room or capacity.
-var loopStatuses = []int{408, 413, 414, 429, 431}
+// exhaustionStatuses are the client errors of a relay that runs out of time, room or capacity.
+var exhaustionStatuses = []int{408, 413, 414, 429, 431}
 
 // Cause returns the cause of an error or a redirect, or "".
 func (l *Leg) Cause() string {
@@ -202,6 +92,11 @@ func (l *Leg) Cause() string {
 		return ""
 	}
 	return l.Problem.Cause
+}
+
+// StoppedByDefence reports whether a loop defence of clause 6.10.10 rejected the request.
+func (l *Leg) StoppedByDefence() bool {
+	return l.Cause() == sbi.CauseLoop || l.Cause() == sbi.CauseHops
 }
 
 // Routed reports whether the request tells a relay where it is to go.
@@ -217,11 +112,41 @@ func (l *Leg) First() *Side {
 
 // IsCallback reports whether the request is a notification.
 func (l *Leg) IsCallback() bool {
-	header := ""
-	if l.Request.Has&HasCallback != 0 {
-		header = l.Request.Get(sbi.Callback)
+	if l.Request.Has&HasCallback == 0 {
+		return l.Request.Has&hasCallbackPath != 0
 	}
-	return l.Resource.IsCallback(header)
+	return l.Resource.IsCallback(l.Request.Get(sbi.Callback), sbi.ParseProduct(l.UserAgent).Type)
+}
+
+// IsSBI reports whether the request, or where that is not known its error, shows that it is of a 5G core.
+func (l *Leg) IsSBI() bool {
+	if l.Path == "" && (l.Cause() != "" || sbi.ParseProduct(l.Server).Type != "") {
+		return true
+	}
+	return l.Resource.Service != "" || l.Routed() || l.Request.Has&HasCallback != 0
+}
+
+// PlainPath is the path without its query.
+func (l *Leg) PlainPath() string {
+	path, _, _ := strings.Cut(l.Path, "?")
+	return path
+}
+
+// Prefix is the deployment prefix before the service's name (TS 29.501 clause 4.4.1), or "".
+func (l *Leg) Prefix() string {
+	prefix, found := strings.CutSuffix(l.PlainPath(), l.Resource.Resource)
+	if !found {
+		return ""
+	}
+	return prefix
+}
+
+// Content hashes the path and the bytes of the body. It is 0 where either is unknown.
+func (l *Leg) Content() uint64 {
+	if l.PathKey == 0 || l.Request.Sum == 0 {
+		return 0
+	}
+	return l.PathKey + l.Request.Sum | 1
 }
 
 // ID is the ID of the trace that starts with this leg.
@@ -236,17 +161,4 @@ func (l *Leg) ID() uint64 {
 	// In microseconds, so that the ID outlasts a change of file format.
 	binary.BigEndian.PutUint64(buffer[40:], uint64(l.First().Time/1000))
 	return xxh3.Hash(buffer[:])
-}
-
-// Next returns the leg after l in a walk of root's tree that visits a parent before its children, or nil.
-func (l *Leg) Next(root *Leg) *Leg {
-	if l.FirstChild != nil {
-		return l.FirstChild
-	}
-	for ; l != root; l = l.Parent {
-		if l.NextSibling != nil {
-			return l.NextSibling
-		}
-	}
-	return nil
 }

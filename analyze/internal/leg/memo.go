@@ -1,7 +1,7 @@
 package leg
 
-// mostMemos bounds a Memo. A full one starts afresh, and the common keys are soon back.
-const mostMemos = 2048
+// maxMemos bounds a Memo. A full one starts afresh, and the common keys are soon back.
+const maxMemos = 2048
 
 // Memo remembers the results of a function. Its zero value is ready for use.
 type Memo[K comparable, V any] struct {
@@ -14,7 +14,7 @@ func (m *Memo[K, V]) Get(key K, compute func(K) V) V {
 	if !ok {
 		if m.results == nil {
 			m.results = map[K]V{}
-		} else if len(m.results) >= mostMemos {
+		} else if len(m.results) >= maxMemos {
 			clear(m.results)
 		}
 		value = compute(key)

@@ -1,6 +1,7 @@
 package leg
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,39 +15,66 @@ import (
 // Reader fills legs from their messages. Most header values come again and
 // again, so it remembers what it made of them.
 type Reader struct {
-	vias      Memo[viaKey, *viaList]
-	targets   Memo[string, *Target]
-	products  Memo[string, sbi.Identity]
-	hosts     Memo[string, string]
-	tokens    Memo[string, *sbi.Claims]
-	malformed Memo[[2]string, bool]
-	scratch   []byte
+	vias        Memo[viaKey, *viaList]
+	targets     Memo[string, *Target]
+	products    Memo[string, sbi.Identity]
+	hosts       Memo[string, string]
+	queries     Memo[string, uint64]
+	tokens      Memo[string, *sbi.Claims]
+	malformed   Memo[[2]string, bool]
+	subscribers [512]struct{ sum, key uint64 }
 }
 
-// ReadRequest fills the request's part of l, afresh.
-func (r *Reader) ReadRequest(l *Leg, m *decode.Message) {
-	l.Hops = -1
-	if m == nil {
+// Begin reads the request of an exchange into an empty leg. Where that was lost, the leg starts with its response.
+func (r *Reader) Begin(l *Leg, e *decode.Exchange) {
+	l.Exchange, l.Conn, l.Done, l.Hops = e, e.Conn, Never, -1
+	if e.Request == nil {
+		l.Start = e.Response.Time
 		return
 	}
-	r.readSide(l, &l.Request, m)
-	l.Resource = sbi.SplitPath(l.Path)
-	if l.Path != "" && l.Request.Sum != 0 {
-		l.Key = r.PathKey(l.Resource) + l.Request.Sum | 1
-	}
+	l.Start = e.Request.Time
+	r.readSide(l, &l.Request, e.Request)
+	r.readKeys(l)
 }
 
-// ReadResponse fills the response's part of l, afresh.
-func (r *Reader) ReadResponse(l *Leg, m *decode.Message) {
-	r.readSide(l, &l.Response, m)
+// End reads how the leg's exchange ended.
+func (r *Reader) End(l *Leg) {
+	e := l.Exchange
+	l.Outcome = cmp.Or(e.Outcome, decode.Unseen)
+	if e.Response == nil {
+		if l.Aborted() {
+			l.Done = e.EndTime
+		}
+		return
+	}
+	l.Done = e.Response.Time
+	r.readSide(l, &l.Response, e.Response)
 	if l.Status >= 300 {
-		problem := sbi.ParseProblem(m.Body)
+		problem := sbi.ParseProblem(e.Response.Body)
 		l.Problem = &problem
 	}
 }
 
+// With returns a leg like l that has other messages.
+func (r *Reader) With(l *Leg, request, response *decode.Message) *Leg {
+	e := &decode.Exchange{Conn: l.Conn, Stream: l.Exchange.Stream}
+	if l.Over() { // until then the decoder writes to the exchange
+		*e = *l.Exchange
+	}
+	e.Request, e.Response = request, response
+	other := new(Leg)
+	r.Begin(other, e)
+	if l.Over() {
+		r.End(other)
+	}
+	return other
+}
+
 func (r *Reader) readSide(l *Leg, side *Side, m *decode.Message) {
-	*side = Side{Message: m, Frame: m.Frame, Input: int32(m.Input), Fields: int32(len(m.Headers)), Whole: !m.HeadersCut, Complete: !m.HeadersCut}
+	*side = Side{
+		Message: m, Frame: m.Frame, Input: int32(m.Input), Fields: int32(len(m.Headers)),
+		AllRead: !m.HeadersCut, AllKnown: !m.HeadersCut, HasBody: len(m.Body) > 0,
+	}
 	if !m.BodyLost {
 		side.Sum = xxh3.Hash(m.Body) | 1
 	}
@@ -54,9 +82,9 @@ func (r *Reader) readSide(l *Leg, side *Side, m *decode.Message) {
 	for i := range m.Headers {
 		f := &m.Headers[i]
 		if f.Marks != 0 {
-			side.Whole = false
+			side.AllRead = false
 			if f.Marks&(decode.NameUnknown|decode.ValueUnknown) != 0 {
-				side.Complete = false
+				side.AllKnown = false
 				continue
 			}
 		}
@@ -71,7 +99,7 @@ func (r *Reader) readSide(l *Leg, side *Side, m *decode.Message) {
 		case f.Name == ":status":
 			l.Status = parseStatus(f.Value)
 		case f.Name == "server":
-			l.Server = f.Value
+			l.Server, side.ServerInferred = f.Value, f.Marks&decode.ValueInferred != 0
 		}
 	}
 	if via != nil {
@@ -98,6 +126,13 @@ func readRequestField(l *Leg, f *decode.Field) {
 		l.UserAgent = f.Value
 	case "authorization":
 		l.Request.Has |= HasToken
+	case "host":
+		l.Authority = cmp.Or(l.Authority, f.Value)
+	case "x-request-id", "traceparent", "b3", "x-b3-traceid":
+		l.IDs.read(f.Name, f.Value)
+	case "x-forwarded-proto", "x-forwarded-client-cert", "x-envoy-attempt-count", "x-envoy-peer-metadata",
+		"x-envoy-expected-rq-timeout-ms", "x-envoy-decorator-operation", "l5d-dst-canonical", "l5d-client-id":
+		l.Request.Has |= HasProxyHeader
 	}
 }
 
@@ -110,15 +145,17 @@ var headerBits = map[string]Has{
 func (r *Reader) readSBI(l *Leg, side *Side, f *decode.Field) {
 	switch isRequest := side == &l.Request; {
 	case isRequest && f.Name == sbi.TargetAPIRoot:
-		l.Target = r.targets.Get(f.Value, func(root string) *Target {
-			return &Target{root, sbi.Authority(root), sbi.Host(sbi.Authority(root))}
-		})
+		l.Target = r.targets.Get(f.Value, ParseTarget)
+	case isRequest && f.Name == sbi.RequestInfo:
+		side.Has |= HasInfo
+		l.IDs.read(f.Name, f.Value)
 	case isRequest && f.Name == sbi.MaxForwardHops:
 		l.Hops, side.HopsInferred = sbi.Hops(f.Value), f.Marks&decode.ValueInferred != 0
 	case isRequest && f.Name == sbi.SenderTimestamp:
 		l.Stamp = f.Value
 	case strings.HasPrefix(f.Name, sbi.DiscoveryPrefix):
-		if side.Has |= HasDiscovery; strings.HasSuffix(f.Name, "-plmn-list") {
+		side.Has |= HasDiscovery
+		if strings.HasSuffix(f.Name, "-plmn-list") {
 			side.Has |= HasPLMN
 		}
 		return
@@ -128,6 +165,13 @@ func (r *Reader) readSBI(l *Leg, side *Side, f *decode.Field) {
 	if f.Marks == 0 && r.malformed.Get([2]string{f.Name, f.Value}, isMalformed) {
 		side.Has |= HasMalformed
 	}
+}
+
+// ParseTarget splits an apiRoot.
+func ParseTarget(root string) *Target {
+	authority := sbi.Authority(root)
+	_, prefix, _ := strings.Cut(root, "://"+authority)
+	return &Target{APIRoot: root, Authority: authority, Host: sbi.Host(authority), Prefix: strings.TrimSuffix(prefix, "/")}
 }
 
 func isMalformed(field [2]string) bool {
@@ -170,11 +214,11 @@ type viaKey struct {
 	value  string
 }
 
-// longestSharedVia keeps the long lists of a loop out of the memo, where each would be a copy.
-const longestSharedVia = 8
+// maxSharedVia keeps the long lists of a loop out of the memo, where each would be a copy.
+const maxSharedVia = 8
 
 func (r *Reader) extendVia(before *viaList, value string) *viaList {
-	if before != nil && len(before.entries) > longestSharedVia {
+	if before != nil && len(before.entries) > maxSharedVia {
 		return &viaList{append(before.entries, r.extendVia(nil, value).entries...)}
 	}
 	return r.vias.Get(viaKey{before, value}, func(key viaKey) *viaList {
@@ -185,42 +229,3 @@ func (r *Reader) extendVia(before *viaList, value string) *viaList {
 		return &viaList{slices.Clip(entries)}
 	})
 }
-
-// PathKey hashes what relays keep of a path: not its prefix, the order and
-// escaping of its query, or the cache key "ck" (TS 29.500 clause 6.10.2).
-func (r *Reader) PathKey(path sbi.Path) uint64 {
-	resource := path.Resource
-	if path.Service == "" { // nothing marks where the prefix ends
-		resource = resource[strings.LastIndexByte(resource, '/')+1:]
-	}
-	key := r.hashUnescaped(resource) * 31
-	for query := path.Query; query != ""; {
-		var param string
-		if param, query, _ = strings.Cut(query, "&"); param != "" && !strings.HasPrefix(param, "ck=") {
-			key += r.hashUnescaped(param)
-		}
-	}
-	return key
-}
-
-func (r *Reader) hashUnescaped(text string) uint64 {
-	if strings.IndexByte(text, '%') < 0 && strings.IndexByte(text, '+') < 0 {
-		return xxh3.HashString(text)
-	}
-	plain := r.scratch[:0]
-	for i := 0; i < len(text); i++ {
-		c := text[i]
-		if c == '%' && i+2 < len(text) {
-			c, i = unhex(text[i+1])<<4|unhex(text[i+2]), i+2
-		}
-		if c == '+' {
-			c = ' '
-		}
-		plain = append(plain, c)
-	}
-	r.scratch = plain
-	return xxh3.Hash(plain)
-}
-
-// unhex gives a hex digit's value. Any other byte gives some value, which is as good for a hash.
-func unhex(c byte) byte { return c&0xf + 9*(c>>6) }

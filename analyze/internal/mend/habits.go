@@ -13,7 +13,7 @@ const (
 	enoughWatching = 64
 	// convincing is how often a relay must do something that most don't, before it is trusted to.
 	convincing = 3
-	mostNames  = 128
+	maxNames   = 128
 )
 
 // habits is how one relay treats the headers of requests, or of responses.
@@ -53,7 +53,7 @@ func (h *habits) watch(in, out *leg.Side) {
 		}
 		at := indexOf(out.Headers, f.Name)
 		switch {
-		case at < 0 && out.Complete:
+		case at < 0 && out.AllKnown:
 			h.note(f.Name, false)
 		case at >= 0 && isRead(f) && isRead(out.Headers[at]):
 			h.note(f.Name, out.Headers[at].Value == f.Value)
@@ -63,7 +63,7 @@ func (h *habits) watch(in, out *leg.Side) {
 		}
 	}
 	for _, f := range out.Headers {
-		if f.Name != "" && in.Complete && indexOf(in.Headers, f.Name) < 0 {
+		if f.Name != "" && in.AllKnown && indexOf(in.Headers, f.Name) < 0 {
 			h.note(f.Name, false)
 		}
 	}
@@ -78,7 +78,7 @@ func isRead(f decode.Field) bool { return f.Marks&(decode.ValueUnknown|decode.Va
 
 func (h *habits) note(name string, kept bool) {
 	switch count, listed := h.kept[name]; {
-	case count < 0 || (!listed && len(h.kept) >= mostNames):
+	case count < 0 || (!listed && len(h.kept) >= maxNames):
 	case kept:
 		h.kept[name] = min(count+1, convincing)
 	default:

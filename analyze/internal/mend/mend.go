@@ -11,12 +11,16 @@ import (
 	"slices"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
 )
 
-// mostEntries bounds the unknown entries that are remembered. They fall out of use as their tables turn over.
-const mostEntries = 1 << 16
+// maxEntries bounds the unknown entries that are remembered. They fall out of use as their tables turn over.
+const maxEntries = 1 << 16
+
+// maxRelays bounds the relays whose habits are remembered. The busy ones are soon watched again.
+const maxRelays = 1 << 14
 
 const unknown = decode.NameUnknown | decode.ValueUnknown
 
@@ -38,7 +42,7 @@ type entry struct {
 }
 
 type relayKey struct {
-	relay    *nodes.Node
+	relay    network.Endpoint
 	response bool
 }
 
@@ -59,10 +63,11 @@ func (m *Mender) entryOf(v view, f *decode.Field) *entry {
 	key := entryKey{v.conn, f.Entry, v.response}
 	e := m.entries[key]
 	if e == nil {
-		if m.entries == nil || len(m.entries) >= mostEntries {
+		if m.entries == nil || len(m.entries) >= maxEntries {
 			m.entries = map[entryKey]*entry{}
 		}
-		if e = (&entry{}); f.Entry != 0 {
+		e = &entry{}
+		if f.Entry != 0 {
 			m.entries[key] = e
 		}
 	}
@@ -70,16 +75,17 @@ func (m *Mender) entryOf(v view, f *decode.Field) *entry {
 }
 
 // Observe compares the two sides of each relay in a tree.
-func (m *Mender) Observe(root *leg.Leg) {
-	for c := root; c != nil; c = c.Next(root) {
+func (m *Mender) Observe(root *tree.Span) {
+	for c := root; c != nil; c = c.Next() {
 		p := c.Parent
-		if m.readStatus(c); !c.Direct() {
+		m.readStatus(c)
+		if !c.Direct {
 			continue
 		}
-		m.compare(relayKey{p.Dst(), false}, view{&p.Request, p.Conn.ID, false}, view{&c.Request, c.Conn.ID, false})
+		m.compare(relayKey{p.To.At, false}, view{&p.Request, p.Conn.ID, false}, view{&c.Request, c.Conn.ID, false})
 		sameAnswer := (p.Status == c.Status || p.Status == 0 || c.Status == 0) && p.Response.Sum == c.Response.Sum
 		if sameAnswer && c == p.LastChild {
-			m.compare(relayKey{p.Dst(), true}, view{&c.Response, c.Conn.ID, true}, view{&p.Response, p.Conn.ID, true})
+			m.compare(relayKey{p.To.At, true}, view{&c.Response, c.Conn.ID, true}, view{&p.Response, p.Conn.ID, true})
 		}
 	}
 }
@@ -91,55 +97,82 @@ func (m *Mender) compare(relay relayKey, in, out view) {
 	}
 	h := m.habits[relay]
 	if h == nil {
-		if m.habits == nil {
+		if m.habits == nil || len(m.habits) >= maxRelays {
 			m.habits = map[relayKey]*habits{}
 		}
 		h = &habits{}
 		m.habits[relay] = h
 	}
-	if h.watched >= enoughWatching && in.Whole && out.Whole {
+	if h.watched >= enoughWatching && in.AllRead && out.AllRead {
 		return
 	}
 	h.watch(in.Side, out.Side)
-	if !in.Complete {
+	if !in.AllKnown {
 		m.solve(h, in, out, false)
 	}
-	if !out.Complete {
+	if !out.AllKnown {
 		m.solve(h, out, in, true)
 	}
 }
 
-// Apply fills the unknown fields of a tree's messages with what is believed, and reads the changed messages again.
-func (m *Mender) Apply(root *leg.Leg, reader *leg.Reader) {
-	for l := root; l != nil && len(m.entries) > 0; l = l.Next(root) {
-		if m.fill(view{&l.Request, l.Conn.ID, false}) {
-			reader.ReadRequest(l, l.Request.Message)
-		}
-		if m.fill(view{&l.Response, l.Conn.ID, true}) {
-			reader.ReadResponse(l, l.Response.Message)
-		}
-	}
-}
-
-func (m *Mender) fill(v view) (changed bool) {
-	if v.Message == nil || v.Complete {
-		return false
-	}
-	for i := range v.Headers {
-		f := &v.Headers[i]
-		e := m.entries[entryKey{v.conn, f.Entry, v.response}]
-		if f.Marks&unknown == 0 || e == nil || e.refuted || e.name == "" || (f.Name != "" && f.Name != e.name) || (f.Name == "" && v.holds(e.name)) {
-			continue
-		}
-		before := f.Marks
-		if f.Name, f.Marks = e.name, f.Marks&^decode.NameUnknown; e.hasValue && f.Marks&decode.ValueUnknown != 0 {
-			f.Value, f.Marks = e.value, f.Marks&^decode.ValueUnknown|decode.ValueInferred
-		}
-		if f.Marks != before {
-			f.Marks, changed = f.Marks|decode.Inferred, true
+// Apply gives each span of a tree a leg whose unknown fields are filled with what is believed, and reports whether
+// any changed.
+func (m *Mender) Apply(first *tree.Span, reader *leg.Reader) (changed bool) {
+	for s := first; s != nil; s = s.Next() {
+		request, response := m.fill(view{&s.Request, s.Conn.ID, false}, s.Leg), m.fill(view{&s.Response, s.Conn.ID, true}, s.Leg)
+		if request != s.Request.Message || response != s.Response.Message {
+			s.Leg, changed = reader.With(s.Leg, request, response), true
 		}
 	}
 	return changed
+}
+
+// fill returns the message, or a copy with what is believed of its unknown fields. It takes back each inferred value
+// that the message itself speaks against.
+func (m *Mender) fill(v view, l *leg.Leg) *decode.Message {
+	if v.AllRead || v.Message == nil {
+		return v.Message
+	}
+	filled := v.Message
+	for i, f := range v.Headers {
+		mended := f
+		var e *entry
+		if f.Marks&unknown != 0 {
+			e = m.entries[entryKey{v.conn, f.Entry, v.response}]
+			mended = e.complete(f, filled.Headers)
+		}
+		if mended.Marks&decode.ValueInferred != 0 && contradicts(mended, v, l) {
+			mended.Value, mended.Marks = "", mended.Marks&^decode.ValueInferred|decode.ValueUnknown
+			if e != nil {
+				e.refuted, mended = true, f
+			}
+		}
+		if mended == f {
+			continue
+		}
+		if filled == v.Message {
+			copied := *v.Message
+			copied.Headers, filled = slices.Clone(v.Headers), &copied
+		}
+		filled.Headers[i] = mended
+	}
+	return filled
+}
+
+// complete returns a field of these headers with what is believed of its entry, which may be nil.
+func (e *entry) complete(f decode.Field, headers []decode.Field) decode.Field {
+	if e == nil || e.refuted || e.name == "" || (f.Name != "" && f.Name != e.name) || (f.Name == "" && indexOf(headers, e.name) >= 0) {
+		return f
+	}
+	before := f.Marks
+	f.Name, f.Marks = e.name, f.Marks&^decode.NameUnknown
+	if e.hasValue && f.Marks&decode.ValueUnknown != 0 {
+		f.Value, f.Marks = e.value, f.Marks&^decode.ValueUnknown|decode.ValueInferred
+	}
+	if f.Marks != before {
+		f.Marks |= decode.Inferred
+	}
+	return f
 }
 
 func (v view) holds(name string) bool { return indexOf(v.Headers, name) >= 0 }

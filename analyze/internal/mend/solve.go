@@ -6,21 +6,21 @@ import (
 	"sbiscope/decode"
 )
 
-// mostFields keeps the comparison of two messages cheap.
-const mostFields = 64
+// maxFields keeps the comparison of two messages cheap.
+const maxFields = 64
 
 // puzzle is one message with unknown fields, beside the same message on the other side of a relay.
 type puzzle struct {
 	habits      *habits
 	self, other view
 	// entries and names hold the entry and the believed name of each field of self that has one.
-	entries [mostFields]*entry
-	names   [mostFields]string
+	entries [maxFields]*entry
+	names   [maxFields]string
 }
 
 // solve concludes what it can about the entries in self. isOutput tells that the relay sent self.
 func (m *Mender) solve(h *habits, self, other view, isOutput bool) {
-	if len(self.Headers) > mostFields || len(other.Headers) > mostFields || self.HeadersCut {
+	if len(self.Headers) > maxFields || len(other.Headers) > maxFields || self.HeadersCut {
 		return
 	}
 	p := puzzle{habits: h, self: self, other: other}
@@ -50,7 +50,7 @@ func (p *puzzle) test(e *entry, f *decode.Field) {
 	}
 	at := indexOf(p.other.Headers, e.name)
 	switch {
-	case f.Name == "" && p.self.holds(e.name), at < 0 && p.other.Complete:
+	case f.Name == "" && p.self.holds(e.name), at < 0 && p.other.AllKnown:
 		e.refuted = true
 	case at < 0 || !isRead(p.other.Headers[at]):
 	case isRead(*f):
@@ -127,7 +127,7 @@ func (p *puzzle) align(isOutput bool) {
 // eliminate places each missing field that only one blank can hold.
 func (p *puzzle) eliminate() {
 	for i := range p.self.Headers {
-		if p.blank(i) && p.other.Complete {
+		if p.blank(i) && p.other.AllKnown {
 			p.narrow(p.entries[i])
 		}
 	}

@@ -4,14 +4,14 @@ import (
 	"net/http"
 	"strconv"
 
-	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 )
 
 // readStatus concludes an unknown :status from the rest of its response. HPACK's
 // static table lacks 201 and most errors, so these stay unknown on both sides of a relay.
-func (m *Mender) readStatus(l *leg.Leg) {
+func (m *Mender) readStatus(l *tree.Span) {
 	response := &l.Response
 	if response.Message == nil || l.Status != 0 || len(response.Headers) == 0 || response.Headers[0].Name != ":status" || response.Sum == 0 {
 		return

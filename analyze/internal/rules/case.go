@@ -1,15 +1,16 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
-	"github.com/zeebo/xxh3"
-
 	"sbiscope/analyze/internal/history"
-	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/loop"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/words"
 )
 
@@ -18,56 +19,61 @@ type Finding struct {
 	Rule *Rule
 	// Likely marks a finding that rests on timing, on inferred fields or on a guessed node type.
 	Likely bool
-	Node   *nodes.Ref
-	Cycle  []*nodes.Ref
+	Node   *network.Ref
+	Cycle  []*network.Ref
 	// Cause tells apart the incidents of one rule at one node.
 	Cause          string
-	Title, Message string
-	Advice         string // replaces the rule's
-	Legs           []*leg.Leg
+	Title, Message Text
+	Advice         Text // replaces the rule's
+	Legs           []*tree.Span
 	ExtraMessages  int
 	// Explains tells that the finding accounts for the error that the client got.
 	Explains bool
-	// Incident is the same for findings of one kind and cause.
+	// Incident is the same for findings of one kind and cause. It is set once they are grouped.
 	Incident uint64
 }
 
-// Case is one trace under diagnosis.
+// Case is one trace under diagnosis. It is reused for each.
 type Case struct {
 	*route.Route
 	history.Links
-	Reader   *leg.Reader
+	// Loop is the verdict on the trace, where Looped.
+	Loop     loop.Verdict
+	Looped   bool
 	Findings []Finding
 
 	rule *Rule
-	ring *route.Ring // the loop on the route that answered
 }
 
 // Diagnose runs every rule and leaves the results in Findings.
-func (c *Case) Diagnose() { c.run(Table) }
-
-// FindLoop runs the loop rule alone, which needs no Links and no finished trace.
-func (c *Case) FindLoop() bool {
-	c.run(Table[:1])
-	return len(c.Findings) > 0
-}
-
-// Looped reports whether a loop was found.
-func (c *Case) Looped() bool { return len(c.Findings) > 0 && c.Findings[0].Rule.Kind == Loop }
-
-func (c *Case) run(rules []Rule) {
-	clear(c.Findings)
-	c.Findings, c.ring = c.Findings[:0], nil
-	for i := range rules {
-		c.rule = &rules[i]
-		c.rule.check(c)
+func (c *Case) Diagnose() {
+	c.begin()
+	for i := range Table {
+		c.run(&Table[i])
 	}
 }
 
+// DiagnoseLoop looks for a loop alone, which needs no Links and no finished trace.
+func (c *Case) DiagnoseLoop() {
+	c.begin()
+	c.run(ruleOf(kind.Loop))
+}
+
+func (c *Case) begin() {
+	clear(c.Findings)
+	c.Findings = c.Findings[:0]
+	c.Loop, c.Looped = loop.Find(c.Route)
+}
+
+func (c *Case) run(rule *Rule) {
+	c.rule = rule
+	rule.check(c)
+}
+
 // has reports whether the running rule has a finding on that node and cause, as it would have on each lap of a loop.
-func (c *Case) has(node *nodes.Ref, cause string) bool {
+func (c *Case) has(node *network.Ref, cause string) bool {
 	return slices.ContainsFunc(c.Findings, func(f Finding) bool {
-		return f.Rule == c.rule && f.Cause == cause && key(f.Node) == key(node)
+		return f.Rule == c.rule && f.Cause == cause && Key(f.Node) == Key(node)
 	})
 }
 
@@ -79,50 +85,45 @@ func (c *Case) report(f Finding) {
 }
 
 func (f *Finding) complete(rule *Rule) {
-	if f.Rule = rule; f.Advice == "" {
-		f.Advice = rule.Advice
+	f.Rule = rule
+	if f.Advice.format == "" {
+		f.Advice = say(rule.Advice)
 	}
-	if rest, ok := strings.CutPrefix(f.Message, "an "); ok { // a host name keeps its case
-		f.Message = "An " + rest
-	}
-	who := []string{key(f.Node)}
-	if len(f.Cycle) > 0 { // one ring is one incident, wherever a request enters it
-		who = who[:0]
-		for _, n := range f.Cycle {
-			who = append(who, key(n))
-		}
-		slices.Sort(who)
-	}
-	f.Incident = xxh3.HashString(rule.Kind + "\x00" + f.Cause + "\x00" + strings.Join(who, "\x00"))
+	// Nobody is blamed for certain who is not even named.
+	f.Likely = f.Likely || f.Node.ID == ""
 }
 
-func key(n *nodes.Ref) string {
+// Key tells nodes apart by pool, and those without an ID as far as they can be.
+func Key(n *network.Ref) string {
 	if n.ID != "" {
-		return n.ID
+		return n.PoolOrSelf().ID
 	}
 	return n.Type + "?" + n.Name
 }
 
 // forwards yields each leg that left the very relay that its parent reached, with that parent.
-func (c *Case) forwards(yield func(in, out *leg.Leg) bool) {
+func (c *Case) forwards(yield func(in, out *tree.Span) bool) {
 	for _, l := range c.Legs[1:] {
-		if l.Direct() && l.Request.Message != nil && l.Parent.Request.Message != nil && !yield(l.Parent, l) {
+		if l.Direct && l.Request.Message != nil && l.Parent.Request.Message != nil && !yield(l.Parent, l) {
 			return
 		}
 	}
 }
 
 // origins yields each leg whose error or redirect no deeper leg explains, with the hop that made it.
-func (c *Case) origins(yield func(*leg.Leg, route.Hop) bool) {
+func (c *Case) origins(yield func(*tree.Span, route.Hop) bool) {
 	for _, l := range c.Legs {
 		if l.Status < 300 || l.PassedOn() != nil {
 			continue
 		}
-		maker := route.Hop{Node: l.Dst(), Ref: l.Dst().Ref(), Leg: l}
-		if l == c.OriginLeg {
+		maker := route.Hop{Node: l.To, Ref: l.To.Ref, Leg: l}
+		switch {
+		case l == c.OriginLeg:
 			maker = c.Hops[c.Origin]
 			maker.Doubtful = maker.Doubtful || c.OriginLikely
-		} else if l.FirstChild == nil && l.ServerIsBeyond(c.Reader.Product(l.Server)) || l.FirstChild != nil && !l.Answering().Over {
+		case l.FirstChild == nil && l.AnsweredFromBeyond(c.Reader.Product(l.Server), c.View):
+			continue
+		case l.FirstChild != nil && !l.Answering().Over():
 			continue
 		}
 		if !yield(l, maker) {
@@ -131,25 +132,32 @@ func (c *Case) origins(yield func(*leg.Leg, route.Hop) bool) {
 	}
 }
 
-func (c *Case) client() *nodes.Ref { return c.Hops[0].Ref }
+func (c *Case) client() *network.Ref { return c.Hops[0].Ref }
 
 // isGuess reports whether what a relay did between two legs is concluded and not proven.
-func isGuess(out *leg.Leg) bool { return out.Join == leg.ByTiming }
+func isGuess(out *tree.Span) bool {
+	if out.Tie == tree.ByConnection {
+		return !out.Ends.OwnerProven
+	}
+	// An address that is not the relay's own may be that of a relay which no tap saw.
+	return out.Tie >= tree.ByID || (out.Tie == tree.ByPod && !out.Parent.To.IsPool)
+}
 
-// quote makes a captured value fit for a message.
-func quote(value string) string { return `"` + words.Clip(value, 80) + `"` }
-
-func path(refs []*nodes.Ref) string { return strings.Join(words.Strings(refs), " → ") }
+// Target returns the host that the request was for, or "".
+func (c *Case) Target() string {
+	for _, l := range c.Branch {
+		if l.Target != nil && l.Target.Host != "" {
+			return l.Target.Host
+		}
+	}
+	return ""
+}
 
 // destination tells where the request was to go, as " for NAME", or is "".
 func (c *Case) destination() string {
-	for _, l := range c.Branch {
-		if l.Target != nil && l.Target.Host != "" {
-			return " for " + strings.TrimSuffix(words.Clip(l.Target.Host, 80), ".3gppnetwork.org")
-		}
+	name := cmp.Or(strings.TrimSuffix(c.Target(), ".3gppnetwork.org"), c.Root.Resource.Service)
+	if name == "" {
+		return ""
 	}
-	if service := c.Root.Resource.Service; service != "" {
-		return " for " + words.Clip(service, 80)
-	}
-	return ""
+	return " for " + words.Clip(name, 80)
 }

@@ -7,8 +7,9 @@ import (
 	"strings"
 
 	"sbiscope/analyze/internal/history"
-	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
@@ -18,90 +19,90 @@ type Failure struct {
 	Finding
 	Clause    string
 	Meaning   string
-	RelayedBy []*nodes.Ref
+	RelayedBy []*network.Ref
 	// Explained tells that a finding accounts for the error, which then makes no incident of its own.
 	Explained bool
 }
 
-var failureRule = Rule{Kind: "failure", Severity: "failure", Advice: "Read the originator's own log at this time."}
+var failureRule = Rule{Kind: kind.Failure, Severity: Failed, Advice: "Read the originator's own log at this time."}
 
 // Failure explains the trace's error after Diagnose. It returns nil where there is none.
 func (c *Case) Failure() *Failure {
 	if c.Root.Status < 400 {
 		return nil
 	}
-	l, maker := c.OriginLeg, c.Hops[c.Origin]
+	l, maker, answer := c.OriginLeg, c.Hops[c.Origin], answerOf(c.OriginLeg)
 	f := &Failure{Clause: "5.2.7", Meaning: strings.ToLower(sbi.StatusText(l.Status))}
-	f.Finding = Finding{Node: maker.Ref, Cause: answerOf(l), Likely: c.OriginLikely, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s from %s", answerOf(l), maker.Ref)}
+	f.Finding = Finding{
+		Node: c.Originator, Cause: answer, Likely: c.OriginLikely, Legs: []*tree.Span{l},
+		Title: say("%s from %s", answer, c.Originator),
+	}
 	if cause, listed := sbi.Causes[l.Cause()]; listed {
-		f.Clause, f.Meaning, f.Advice = cause.Clause(), cause.Meaning, cause.Advice
+		f.Clause, f.Meaning, f.Advice = cause.Clause(), cause.Meaning, say(cause.Advice)
 	} else if l.Cause() != "" {
 		f.Meaning = "" // the cause is one of the service's own API, and says more than the status
 	}
-	for _, h := range slices.Backward(c.Hops[1:c.Origin]) {
-		if !slices.ContainsFunc(f.RelayedBy, func(n *nodes.Ref) bool { return key(n) == key(h.Ref) }) {
+	for _, h := range slices.Backward(c.Hops[min(1, c.Origin):c.Origin]) {
+		if !slices.ContainsFunc(f.RelayedBy, func(n *network.Ref) bool { return Key(n) == Key(h.Ref) }) {
 			f.RelayedBy = append(f.RelayedBy, h.Ref)
 		}
 	}
-	if maker.Node == nil { // errors from behind different relays, or for different targets, need not be one node's
-		f.Cause += key(c.Hops[c.Origin-1].Ref) + c.destination()
-		f.Title += " behind " + c.Hops[c.Origin-1].Ref.String()
+	if maker.Node == nil && c.Origin > 0 { // errors from behind different relays, or for different targets, need not be one node's
+		f.Cause += Key(c.Hops[c.Origin-1].Ref) + c.destination()
+		f.Title = f.Title.then("behind %s", c.Hops[c.Origin-1].Ref)
 	}
 	f.Explained = slices.ContainsFunc(c.Findings, func(found Finding) bool { return found.Explains })
-	f.Message = c.tellFailure(f)
+	c.tellFailure(f)
 	f.complete(&failureRule)
 	return f
 }
 
-func (c *Case) tellFailure(f *Failure) string {
-	l := c.OriginLeg
-	var text strings.Builder
-	fmt.Fprintf(&text, "%s answered %s", f.Node, answerOf(l))
+func (c *Case) tellFailure(f *Failure) {
+	l, request, meaning := c.OriginLeg, "", ""
 	if c.Hops[c.Origin].Node == nil || sbi.Causes[l.Cause()].ByRelay {
-		text.WriteString(strings.Replace(c.destination(), " for ", " to a request for ", 1))
+		request = strings.Replace(c.destination(), " for ", " to a request for ", 1)
 	}
 	if f.Meaning != "" {
-		text.WriteString(": " + f.Meaning)
+		meaning = ": " + f.Meaning
 	}
-	text.WriteString(".")
+	text := say("%s answered %s%s%s.", f.Node, answerOf(l), request, meaning)
 	if detail := l.Problem.Detail; detail != "" && !strings.EqualFold(detail, sbi.StatusText(l.Status)) {
-		fmt.Fprintf(&text, " It says %s.", quote(detail))
+		text = text.then("It says %s.", quote(detail))
 	}
 	if params := l.Problem.InvalidParams; len(params) > 0 {
-		fmt.Fprintf(&text, " Invalid: %s.", words.Clip(strings.Join(params, "; "), 200))
+		text = text.then("Invalid: %s.", words.Clip(strings.Join(params, "; "), 200))
 	}
-	switch cause := l.Cause(); {
-	case c.ring != nil && cause != sbi.CauseLoop && cause != sbi.CauseHops:
-		text.WriteString(" A routing loop made this error; the request never reached its target.")
-		f.Advice = "Fix the loop."
-	case c.Refusal != nil && c.Refusal.Client.Addr() == l.Dst().Host.Addr:
-		fmt.Fprintf(&text, " Its connection to %s was refused (frame %d).", c.Refusal.Server, c.Refusal.Frame)
-		f.Likely = false
-	case c.Refusal != nil:
-		fmt.Fprintf(&text, " A connection from %s to %s was refused (frame %d).", c.Refusal.Client.Addr(), c.Refusal.Server, c.Refusal.Frame)
+	switch refusal := c.Refusal; {
+	case c.Looped && c.Loop.Route == c.Route && !l.StoppedByDefence():
+		text, f.Advice = text.then("A routing loop made this error; the request never reached its target."), say("Fix the loop.")
+	case refusal != nil && refusal.ByReceiver:
+		text, f.Likely = text.then("Its connection to %s was refused (frame %d).", refusal.Server, refusal.Frame), false
+	case refusal != nil:
+		text = text.then("A connection from %s to %s was refused (frame %d).", refusal.Client.Addr(), refusal.Server, refusal.Frame)
 		f.Likely = f.Likely || c.Reader.Product(l.Server).Name == ""
 	default:
-		text.WriteString(c.tellNRFAnswer())
+		text = c.withNRFAnswer(text)
 	}
 	if len(f.RelayedBy) > 0 {
-		fmt.Fprintf(&text, " It was relayed by %s.", words.List(words.Strings(f.RelayedBy)))
+		text = text.then("It was relayed by %s.", list(f.RelayedBy))
 	}
-	return text.String()
+	f.Message = text
 }
 
-// tellNRFAnswer points at the discovery or token request behind an SCP's error.
-func (c *Case) tellNRFAnswer() string {
+// withNRFAnswer points at the discovery or token request behind an SCP's error.
+func (c *Case) withNRFAnswer(text Text) Text {
 	for _, call := range slices.Backward(c.Calls) {
 		if call.For != c.OriginLeg || (call.Status > 0 && call.Status < 400 && !call.Empty) {
 			continue
 		}
-		outcome := "got no answer from " + call.NRF.String()
+		outcome := say("got no answer from %s", call.NRF)
 		if call.Empty {
-			outcome = fmt.Sprintf("found no producer at %s", call.NRF)
+			outcome = say("found no producer at %s", call.NRF)
 		} else if call.Status != 0 {
-			outcome = strings.TrimSpace(fmt.Sprintf("got %d %s", call.Status, words.Clip(cmp.Or(call.Cause, call.Detail), 60))) + " from " + call.NRF.String()
+			answer := fmt.Sprintf("%d %s", call.Status, words.Clip(cmp.Or(call.Cause, call.Detail), 60))
+			outcome = say("got %s from %s", strings.TrimSpace(answer), call.NRF)
 		}
-		return fmt.Sprintf(" Its %s request %s (frame %d, trace %s).", call.Relation, outcome, call.Frame, history.FormatID(call.ID))
+		return text.then("Its %s request %s (frame %d, trace %s).", call.Relation, outcome, call.Frame, history.FormatID(call.ID))
 	}
-	return ""
+	return text
 }

@@ -1,24 +1,24 @@
 package rules
 
 import (
-	"fmt"
 	"slices"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
 
 // betweenSCPs reports whether a request with a hop count was forwarded from one SCP to another, and whether that is a guess.
-func betweenSCPs(in, out *leg.Leg) (is, likely bool) {
-	from, to := in.Dst(), out.Dst()
+func betweenSCPs(in, out *tree.Span) (is, likely bool) {
+	from, to := in.To, out.To
 	if in.Hops < 0 || in.Request.HopsInferred || !from.IsSCP() || !to.IsSCP() {
 		return false, false
 	}
 	// Behaviour alone takes a plain proxy for an SCP, until a whole header block shows its Via.
 	guessed := from.TypeIsGuess() || to.TypeIsGuess()
-	return !guessed || out.Request.Complete, guessed || isGuess(out)
+	return !guessed || out.Request.AllKnown, guessed || isGuess(out)
 }
 
 func hopNotDecremented(c *Case) {
@@ -26,11 +26,11 @@ func hopNotDecremented(c *Case) {
 		if out.Hops < in.Hops || out.Request.HopsInferred {
 			continue
 		}
-		if is, likely := betweenSCPs(in, out); is && !c.has(in.Dst().Ref(), "") {
-			scp := in.Dst().Ref()
+		if is, likely := betweenSCPs(in, out); is && !c.has(in.To.Ref, "") {
+			scp := in.To.Ref
 			c.report(Finding{
-				Node: scp, Likely: likely, Legs: []*leg.Leg{in, out}, Title: fmt.Sprintf("%s does not count down hops", scp),
-				Message: fmt.Sprintf("%s received Max-Forward-Hops %d and forwarded %d to %s.", scp, in.Hops, out.Hops, out.Dst().Ref()),
+				Node: scp, Likely: likely, Legs: []*tree.Span{in, out}, Title: say("%s does not count down hops", scp),
+				Message: say("%s received Max-Forward-Hops %d and forwarded %d to %s.", scp, in.Hops, out.Hops, out.To.Ref),
 			})
 		}
 	}
@@ -38,14 +38,14 @@ func hopNotDecremented(c *Case) {
 
 func hopHeaderDropped(c *Case) {
 	for in, out := range c.forwards {
-		if out.Hops >= 0 || !out.Request.Whole {
+		if out.Hops >= 0 || !out.Request.AllRead {
 			continue
 		}
 		if is, likely := betweenSCPs(in, out); is && out.Request.Get(sbi.MaxForwardHops) == "" {
-			scp := in.Dst().Ref()
+			scp := in.To.Ref
 			c.report(Finding{
-				Node: scp, Likely: likely, Legs: []*leg.Leg{in, out}, Title: fmt.Sprintf("%s drops the hop count", scp),
-				Message: fmt.Sprintf("%s received Max-Forward-Hops %d and forwarded the request to %s without it.", scp, in.Hops, out.Dst().Ref()),
+				Node: scp, Likely: likely, Legs: []*tree.Span{in, out}, Title: say("%s drops the hop count", scp),
+				Message: say("%s received Max-Forward-Hops %d and forwarded the request to %s without it.", scp, in.Hops, out.To.Ref),
 			})
 		}
 	}
@@ -53,14 +53,14 @@ func hopHeaderDropped(c *Case) {
 
 func hopBudgetLow(c *Case) {
 	for _, l := range slices.Backward(c.Branch) {
-		if !l.Dst().IsSCP() {
+		if !l.To.IsSCP() {
 			continue
 		}
 		gotThrough := c.Root.Succeeded() && !c.Root.IsRedirect() || l.PassedOn() != nil
-		if scp := l.Dst().Ref(); l.Hops == 0 && gotThrough {
+		if scp := l.To.Ref; l.Hops == 0 && gotThrough {
 			c.report(Finding{
-				Node: scp, Likely: l.Request.HopsInferred, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("No hop to spare at %s", scp),
-				Message: fmt.Sprintf("The request%s reached %s with Max-Forward-Hops 0. One more SCP on the route would fail it.", c.destination(), scp),
+				Node: scp, Likely: l.Request.HopsInferred, Legs: []*tree.Span{l}, Title: say("No hop to spare at %s", scp),
+				Message: say("The request%s reached %s with Max-Forward-Hops 0. One more SCP on the route would fail it.", c.destination(), scp),
 			})
 		}
 		return
@@ -70,7 +70,10 @@ func hopBudgetLow(c *Case) {
 func viaStripped(c *Case) {
 	for _, out := range c.Legs[1:] {
 		in := out.Parent
-		if _, kept := leg.Added(in.Request.Via, out.Request.Via); kept || in.Request.ViaInferred || !out.Request.Whole || out.Join == leg.AcrossLimit {
+		if in == nil {
+			continue
+		}
+		if _, kept := leg.Added(in.Request.Via, out.Request.Via); kept || in.Request.ViaInferred || !out.Request.AllRead || out.Tie == tree.AcrossLimit {
 			continue
 		}
 		var lost []string
@@ -84,19 +87,19 @@ func viaStripped(c *Case) {
 			continue
 		}
 		c.report(Finding{
-			Node: relay, Likely: isGuess(out) || !out.Direct(), Legs: []*leg.Leg{in, out}, Title: fmt.Sprintf("%s strips Via", relay),
-			Message: fmt.Sprintf("%s forwarded the request without the Via of %s.", relay, words.Clip(words.List(lost), 160)),
+			Node: relay, Likely: isGuess(out) || !out.Direct, Legs: []*tree.Span{in, out}, Title: say("%s strips Via", relay),
+			Message: say("%s forwarded the request without the Via of %s.", relay, words.Clip(words.List(lost), 160)),
 		})
 	}
 }
 
 func callbackHeaderDropped(c *Case) {
 	for in, out := range c.forwards {
-		if in.Request.Has&^out.Request.Has&leg.HasCallback != 0 && out.Request.Whole && out.Dst().IsRelay() && out.Routed() {
-			relay := in.Dst().Ref()
+		if in.Request.Has&^out.Request.Has&leg.HasCallback != 0 && out.Request.AllRead && out.To.IsRelay() && out.Routed() {
+			relay := in.To.Ref
 			c.report(Finding{
-				Node: relay, Likely: isGuess(out) || !in.Request.Whole, Legs: []*leg.Leg{in, out}, Title: fmt.Sprintf("%s drops the Callback header", relay),
-				Message: fmt.Sprintf("%s received 3gpp-Sbi-Callback %s and forwarded the request to %s without it.", relay, quote(in.Request.Get(sbi.Callback)), out.Dst().Ref()),
+				Node: relay, Likely: isGuess(out) || !in.Request.AllRead, Legs: []*tree.Span{in, out}, Title: say("%s drops the Callback header", relay),
+				Message: say("%s received 3gpp-Sbi-Callback %s and forwarded the request to %s without it.", relay, quote(in.Request.Get(sbi.Callback)), out.To.Ref),
 			})
 		}
 	}
@@ -104,14 +107,14 @@ func callbackHeaderDropped(c *Case) {
 
 func originatingNetworkMissing(c *Case) {
 	for _, l := range c.Legs {
-		to := l.Dst().Ref()
-		if to.Type != sbi.SEPP || !l.Request.Whole || sbi.ServiceType(l.Resource.Service) == sbi.SEPP || l.Request.Get(sbi.OriginatingNetworkID) != "" {
+		to := l.To.Ref
+		if l.Tie == tree.BySidecar || to.Type != sbi.SEPP || !l.Request.AllRead || sbi.ServiceType(l.Resource.Service) == sbi.SEPP || l.Request.Get(sbi.OriginatingNetworkID) != "" {
 			continue
 		}
 		if from := c.SenderOf(l); from.Ref.Type == sbi.SEPP && from.Ref.ID != to.ID {
 			c.report(Finding{
-				Node: from.Ref, Likely: isGuess(l) || l.Dst().TypeIsGuess(), Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s does not name the originating network", from.Ref),
-				Message: fmt.Sprintf("%s sent a request to %s without 3gpp-Sbi-Originating-Network-Id.", from.Ref, to),
+				Node: from.Ref, Likely: (l.Parent != nil && isGuess(l)) || l.To.TypeIsGuess(), Legs: []*tree.Span{l}, Title: say("%s does not name the originating network", from.Ref),
+				Message: say("%s sent a request to %s without 3gpp-Sbi-Originating-Network-Id.", from.Ref, to),
 			})
 		}
 	}
@@ -132,31 +135,31 @@ func malformedHeader(c *Case) {
 			if child := l.Answering(); child != nil {
 				before = &child.Response
 			}
-			c.reportMalformed(l, &l.Response, before, l.Dst().Ref(), before == nil && l.AddressesRelay())
+			c.reportMalformed(l, &l.Response, before, l.To.Ref, before == nil && l.AddressesRelay())
 		}
 	}
 }
 
 // reportMalformed blames the sender of a message for each bad header that it did not merely pass on.
-func (c *Case) reportMalformed(l *leg.Leg, side, before *leg.Side, sender *nodes.Ref, mayPassOn bool) {
+func (c *Case) reportMalformed(l *tree.Span, side, before *leg.Side, sender *network.Ref, mayPassOn bool) {
 	for _, f := range side.Headers {
 		if f.Marks != 0 || (before != nil && before.Holds(f.Name, f.Value)) || c.has(sender, f.Name) {
 			continue
 		}
 		if _, err := sbi.ParseHeader(f.Name, f.Value); err != nil {
 			c.report(Finding{
-				Node: sender, Cause: f.Name, Likely: mayPassOn || (before != nil && !before.Whole), Legs: []*leg.Leg{l},
-				Title:   fmt.Sprintf("%s sends a malformed %s", sender, f.Name),
-				Message: fmt.Sprintf("%s sent %s: %s, but %s.", sender, f.Name, quote(f.Value), words.Clip(err.Error(), 160)),
+				Node: sender, Cause: f.Name, Likely: mayPassOn || (before != nil && !before.AllRead), Legs: []*tree.Span{l},
+				Title:   say("%s sends a malformed %s", sender, f.Name),
+				Message: say("%s sent %s: %s, but %s.", sender, f.Name, quote(f.Value), words.Clip(err.Error(), 160)),
 			})
 		}
 	}
 }
 
 // stripper returns the relay that dropped Via entries before out. Past unseen relays, it is the first that the new Via names.
-func (c *Case) stripper(out *leg.Leg) (*nodes.Ref, bool) {
-	if out.Direct() {
-		return out.Parent.Dst().Ref(), true
+func (c *Case) stripper(out *tree.Span) (*network.Ref, bool) {
+	if out.Direct {
+		return out.Parent.To.Ref, true
 	}
 	if out.Hop < 0 || len(out.Request.Via) == 0 {
 		return nil, false

@@ -1,9 +1,7 @@
 package rules
 
 import (
-	"fmt"
-
-	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
 
@@ -18,13 +16,13 @@ func redirectMalformed(c *Case) {
 		if member := redirectMembers[l.Cause()]; member != "" && l.Problem.NextRelay == "" && !l.Response.BodyLost && !l.Response.BodyCut {
 			lacks = member
 		}
-		if l.Response.Whole && l.Response.Get("location") == "" {
+		if l.Response.AllRead && l.Response.Get("location") == "" {
 			lacks = "Location"
 		}
 		if lacks != "" {
 			c.report(Finding{
-				Node: maker.Ref, Cause: lacks, Likely: maker.Doubtful, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s redirects without %s", maker.Ref, lacks),
-				Message: fmt.Sprintf("%s answered %s without %s.", maker.Ref, answerOf(l), lacks),
+				Node: maker.Ref, Cause: lacks, Likely: maker.Doubtful, Legs: []*tree.Span{l}, Title: say("%s redirects without %s", maker.Ref, lacks),
+				Message: say("%s answered %s without %s.", maker.Ref, answerOf(l), lacks),
 			})
 		}
 	}
@@ -35,10 +33,10 @@ func redirectIgnored(c *Case) {
 	if !c.Redirected || redirectMembers[before.Cause] == "" || before.NextRelay == "" {
 		return
 	}
-	if sbi.SameAuthority(c.Root.Authority, before.Location) && !sbi.SameAuthority(before.Location, before.NextRelay) && !c.Root.Dst().Is(before.NextRelay) {
+	if sbi.SameAuthority(c.Root.Authority, before.Location) && !sbi.SameAuthority(before.Location, before.NextRelay) && !c.Root.To.Is(before.NextRelay) {
 		c.report(Finding{
-			Node: c.client(), Likely: !c.Root.Request.Whole, Legs: []*leg.Leg{c.Root}, Title: fmt.Sprintf("%s follows Location after %s", c.client(), before.Cause),
-			Message: fmt.Sprintf("%s was sent to %s by %s, and went to %s from Location instead.", c.client(), quote(before.NextRelay), redirectMembers[before.Cause], quote(before.Location)),
+			Node: c.client(), Likely: !c.Root.Request.AllRead, Legs: []*tree.Span{c.Root}, Title: say("%s follows Location after %s", c.client(), before.Cause),
+			Message: say("%s was sent to %s by %s, and went to %s from Location instead.", c.client(), quote(before.NextRelay), redirectMembers[before.Cause], quote(before.Location)),
 		})
 	}
 }
@@ -48,16 +46,16 @@ func noRetryIgnored(c *Case) {
 	if before := c.Before; before != nil && before.NoRetry && !c.Redirected {
 		sender := c.Hops[c.Sender].Ref
 		c.report(Finding{
-			Node: sender, Likely: !c.SaysRetry, Legs: []*leg.Leg{c.Root}, Title: fmt.Sprintf(title, sender),
-			Message: fmt.Sprintf("%s sent the request again after a %d with no-retry=true (frame %d).", sender, before.Status, before.Frame),
+			Node: sender, Likely: !c.SaysRetry, Legs: []*tree.Span{c.Root}, Title: say(title, sender),
+			Message: say("%s sent the request again after a %d with no-retry=true (frame %d).", sender, before.Status, before.Frame),
 		})
 	}
 	for _, l := range c.Legs {
-		if again := l.NextSibling; again != nil && again.Index >= 0 && l.Status >= 400 && l.Response.Flag(sbi.ResponseInfo, "no-retry") {
-			relay := l.Parent.Dst().Ref()
+		if again := l.NextSibling; again != nil && l.Parent != nil && again.Index >= 0 && l.Status >= 400 && l.Response.Flag(sbi.ResponseInfo, "no-retry") {
+			relay := l.Parent.To.Ref
 			c.report(Finding{
-				Node: relay, Likely: isGuess(again), Legs: []*leg.Leg{l, again}, Title: fmt.Sprintf(title, relay),
-				Message: fmt.Sprintf("%s got %s with no-retry=true from %s, and sent the request on to %s.", relay, answerOf(l), l.Dst().Ref(), again.Dst().Ref()),
+				Node: relay, Likely: isGuess(again), Legs: []*tree.Span{l, again}, Title: say(title, relay),
+				Message: say("%s got %s with no-retry=true from %s, and sent the request on to %s.", relay, answerOf(l), l.To.Ref, again.To.Ref),
 			})
 		}
 	}

@@ -1,12 +1,11 @@
 package rules
 
 import (
-	"fmt"
 	"slices"
 
 	"golang.org/x/net/http2"
 
-	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
@@ -14,22 +13,22 @@ import (
 
 func errorRewritten(c *Case) {
 	for in, out := range c.forwards {
-		if out.Status < 400 || in.Status == 0 || out != in.LastChild || out.Done > in.Done || in.Answering() != out || in.Dst().Ref().Type != sbi.SEPP {
+		if out.Status < 400 || in.Status == 0 || out != in.LastChild || out.Done > in.Done || in.Answering() != out || in.To.Ref.Type != sbi.SEPP {
 			continue
 		}
 		causesKnown := in.Response.Sum != 0 && out.Response.Sum != 0
 		if in.Status >= 400 && (in.Status != out.Status || (causesKnown && in.Cause() != out.Cause())) {
-			sepp := in.Dst().Ref()
+			sepp := in.To.Ref
 			c.report(Finding{
-				Node: sepp, Likely: isGuess(out) || in.Dst().TypeIsGuess(), Legs: []*leg.Leg{in, out}, Title: fmt.Sprintf("%s rewrites errors", sepp),
-				Message: fmt.Sprintf("%s got %s from %s and answered %s.", sepp, answerOf(out), out.Dst().Ref(), answerOf(in)),
+				Node: sepp, Likely: isGuess(out) || in.To.TypeIsGuess(), Legs: []*tree.Span{in, out}, Title: say("%s rewrites errors", sepp),
+				Message: say("%s got %s from %s and answered %s.", sepp, answerOf(out), out.To.Ref, answerOf(in)),
 			})
 		}
 	}
 }
 
 func unanswered(c *Case) {
-	if c.Looped() && c.Root.Answered() {
+	if c.Looped && c.Root.Answered() {
 		return // the legs of a loop are given up one after the other, and no node is to blame for that
 	}
 	for _, l := range c.Legs {
@@ -37,27 +36,29 @@ func unanswered(c *Case) {
 		if !l.Aborted() || l.Request.Message == nil || (last != nil && last.Aborted()) {
 			continue
 		}
-		silent, sender := l.Dst().Ref(), c.SenderOf(l).Ref
-		f := Finding{Node: silent, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s does not answer", silent)}
-		f.Likely = (last != nil && (!last.Answered() || last.Done > l.Done)) || (last == nil && l.AddressesRelay() && !l.Dst().Relays && l.Outcome != decode.Reset)
+		silent, sender := l.To.Ref, c.SenderOf(l).Ref
+		f := Finding{Node: silent, Legs: []*tree.Span{l}, Title: say("%s does not answer", silent)}
+		f.Likely = (last != nil && (!last.Answered() || last.Done > l.Done)) || (last == nil && l.AddressesRelay() && !l.To.Relays && l.Outcome != decode.Reset)
 		if last != nil && last.Answered() && last.Done > l.Done { // it was still waiting
-			f.Node, f.Legs = last.Dst().Ref(), []*leg.Leg{l, last}
-			f.Title = fmt.Sprintf("%s answers too late", f.Node)
+			f.Node, f.Legs = last.To.Ref, []*tree.Span{l, last}
+			f.Title = say("%s answers too late", f.Node)
 		}
-		f.Message = fmt.Sprintf("%s sent no response to %s: %s.", silent, sender, howItEnded(l))
+		f.Message = say("%s sent no response to %s: %s.", silent, sender, howItEnded(l))
 		if f.Node != silent {
-			f.Message += fmt.Sprintf(" It was waiting for %s, which took %s.", f.Node, words.Millis(float64(last.Done-last.Start)/1e6))
+			f.Message = f.Message.then("It was waiting for %s, which took %s.", f.Node, words.Millis(float64(last.Done-last.Start)/1e6))
 		}
-		if c.Looped() {
-			f.Message, f.Advice = f.Message+" The request was in a loop.", "Fix the loop first, then check whether this node survived it."
+		if c.Looped {
+			f.Message = f.Message.then("The request was in a loop.")
+			f.Advice = say("Fix the loop first, then check whether this node survived it.")
 		}
-		if c.report(f); c.Looped() {
+		c.report(f)
+		if c.Looped {
 			return
 		}
 	}
 }
 
-func howItEnded(l *leg.Leg) string {
+func howItEnded(l *tree.Span) string {
 	after := " after " + words.Millis(float64(l.Done-l.Start)/1e6)
 	switch l.Outcome {
 	case decode.Reset:
@@ -75,8 +76,8 @@ func statusCauseMismatch(c *Case) {
 	for l, maker := range c.origins {
 		if cause, listed := sbi.Causes[l.Cause()]; listed && !cause.Allows(l.Status) {
 			c.report(Finding{
-				Node: maker.Ref, Cause: l.Cause(), Likely: maker.Doubtful, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s sends %s with the wrong status", maker.Ref, l.Cause()),
-				Message: fmt.Sprintf("%s answered %s. Clause %s pairs that cause with %d.", maker.Ref, answerOf(l), cause.Clause(), cause.Statuses[0]),
+				Node: maker.Ref, Cause: l.Cause(), Likely: maker.Doubtful, Legs: []*tree.Span{l}, Title: say("%s sends %s with the wrong status", maker.Ref, l.Cause()),
+				Message: say("%s answered %s. Clause %s pairs that cause with %d.", maker.Ref, answerOf(l), cause.Clause(), cause.Statuses[0]),
 			})
 		}
 	}
@@ -85,7 +86,7 @@ func statusCauseMismatch(c *Case) {
 func errorWithoutServer(c *Case) {
 	for l, maker := range c.origins {
 		// Where the originator was not seen, a relay may have overwritten its Server.
-		if l.Status < 400 || !l.Response.Whole || !l.IsSBI() || c.Reader.Product(l.Server).Name != "" || (maker.Leg != l && l.Server != "") {
+		if l.Status < 400 || !l.Response.AllRead || !l.IsSBI() || c.Reader.Product(l.Server).Name != "" || (maker.Leg != l && l.Server != "") {
 			continue
 		}
 		header := "no Server header"
@@ -93,26 +94,26 @@ func errorWithoutServer(c *Case) {
 			header = "Server " + quote(l.Server) + ", which is not of the form TYPE-identity"
 		}
 		c.report(Finding{
-			Node: maker.Ref, Likely: maker.Doubtful, Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s does not sign its errors", maker.Ref),
-			Message: fmt.Sprintf("%s answered %s with %s.", maker.Ref, answerOf(l), header),
+			Node: maker.Ref, Likely: maker.Doubtful, Legs: []*tree.Span{l}, Title: say("%s does not sign its errors", maker.Ref),
+			Message: say("%s answered %s with %s.", maker.Ref, answerOf(l), header),
 		})
 	}
 }
 
 func relayWithoutVia(c *Case) {
 	for _, l := range c.Legs {
-		if l.Status < 400 || !l.Response.Whole || !sbi.IsRelay(l.Dst().Ref().Type) {
+		if l.Status < 400 || !l.Response.AllRead || !sbi.IsRelay(l.To.Ref.Type) || l.EntersSidecar() {
 			continue
 		}
-		relay, via, child := l.Dst().Ref(), l.Response.Via, l.PassedOn()
+		relay, via, child := l.To.Ref, l.Response.Via, l.PassedOn()
 		left := len(via) == 0 && (child != nil || (l == c.OriginLeg && c.Origin > l.Hop))
 		if child != nil && len(via) > 0 {
 			left = slices.Equal(via, child.Response.Via)
 		}
 		if left && !c.has(relay, "") {
 			c.report(Finding{
-				Node: relay, Likely: l.Dst().TypeIsGuess(), Legs: []*leg.Leg{l}, Title: fmt.Sprintf("%s relays errors without Via", relay),
-				Message: fmt.Sprintf("%s passed on a %s and did not add itself to Via.", relay, answerOf(l)),
+				Node: relay, Likely: l.To.TypeIsGuess(), Legs: []*tree.Span{l}, Title: say("%s relays errors without Via", relay),
+				Message: say("%s passed on a %s and did not add itself to Via.", relay, answerOf(l)),
 			})
 		}
 	}
@@ -121,17 +122,17 @@ func relayWithoutVia(c *Case) {
 func retransmissionUnreported(c *Case) {
 	for _, l := range c.Legs {
 		first, last := l.FirstChild, l.LastChild
-		if l.Status < 400 || first == last || !l.Response.Whole || !l.Dst().IsSCP() || l.Response.Flag(sbi.ResponseInfo, "request-retransmitted") {
+		if l.Status < 400 || first == last || l.EntersSidecar() || !l.Response.AllRead || !l.To.IsSCP() || l.Response.Flag(sbi.ResponseInfo, "request-retransmitted") {
 			continue
 		}
-		otherProducer := first.Dst() != last.Dst() && !first.Dst().IsRelay() && !last.Dst().IsRelay()
+		otherProducer := !first.To.Same(last.To) && !first.To.IsRelay() && !last.To.IsRelay()
 		if first.Target != nil && last.Target != nil {
 			otherProducer = first.Target.Authority != last.Target.Authority
 		}
-		if scp := l.Dst().Ref(); otherProducer && !first.IsRedirect() {
+		if scp := l.To.Ref; otherProducer && !first.IsRedirect() {
 			c.report(Finding{
-				Node: scp, Likely: isGuess(last), Legs: []*leg.Leg{l, first, last}, Title: fmt.Sprintf("%s does not report its retransmissions", scp),
-				Message: fmt.Sprintf("%s tried %s and then %s, and answered %s without request-retransmitted=true.", scp, first.Dst().Ref(), last.Dst().Ref(), answerOf(l)),
+				Node: scp, Likely: isGuess(last), Legs: []*tree.Span{l, first, last}, Title: say("%s does not report its retransmissions", scp),
+				Message: say("%s tried %s and then %s, and answered %s without request-retransmitted=true.", scp, first.To.Ref, last.To.Ref, answerOf(l)),
 			})
 		}
 	}

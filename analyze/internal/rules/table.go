@@ -1,29 +1,41 @@
 // Package rules diagnoses finished traces. Each rule is one small function, listed in Table.
 package rules
 
-// The severities, as analyze spells them.
+import (
+	"slices"
+
+	"sbiscope/internal/kind"
+)
+
+// Severity tells how much a finding matters. It is spelt as analyze exports it.
+type Severity string
+
+// The severities.
 const (
-	Error   = "error"
-	Warning = "warning"
-	Notice  = "notice"
+	Error   Severity = "error"
+	Warning Severity = "warning"
+	Failed  Severity = "failure"
+	Notice  Severity = "notice"
 )
 
 // Rule is one kind of finding.
 type Rule struct {
-	Kind, Severity string
-	Clause         string // of TS 29.500
-	Advice         string
-	check          func(*Case)
+	Kind     kind.Kind
+	Severity Severity
+	Clause   string // of TS 29.500
+	Advice   string
+	check    func(*Case)
 }
 
-// Loop is the kind of finding for a request that reaches one relay twice.
-const Loop = "loop"
+func ruleOf(k kind.Kind) *Rule {
+	return &Table[slices.IndexFunc(Table, func(rule Rule) bool { return rule.Kind == k })]
+}
 
-// Table lists the rules in the order in which they run. A rule may rely on the findings of those before it.
+// Table lists the rules in the order of their findings. None depends on another.
 var Table = []Rule{
-	{Loop, Error, "6.10.10.3", "Check the next hop that each relay of the ring has for this target, starting with the one that closes it.", loop},
-	{"hop_exhaustion", Error, "6.10.10.2", "Compare the 3gpp-Sbi-Max-Forward-Hops that the client sets with the number of SCPs on the route.", hopExhaustion},
-	{"redirect_loop", Error, "6.10.9.1", "Check the redirection or offload settings of these nodes: each takes the other for the better choice.", redirectLoop},
+	{kind.Loop, Error, "6.10.10.3", "Check the next hop that each relay of the ring has for this target, starting with the one that closes it.", routingLoop},
+	{kind.HopExhaustion, Error, "6.10.10.2", "Compare the 3gpp-Sbi-Max-Forward-Hops that the client sets with the number of SCPs on the route.", hopExhaustion},
+	{kind.RedirectLoop, Error, "6.10.9.1", "Check the redirection or offload settings of these nodes: each takes the other for the better choice.", redirectLoop},
 	{"hop_not_decremented", Warning, "6.10.10.2", "Turn on forwarding depth control at this SCP. Without it the hop count ends a loop late, or never.", hopNotDecremented},
 	{"hop_header_dropped", Warning, "6.10.10.2", "Have this SCP pass the header on. Without it no SCP further on can end a loop by its hop count.", hopHeaderDropped},
 	{"via_stripped", Warning, "6.10.10.3", "Check this relay's header rules and topology hiding. It must add to Via, or no SCP can find its own name there.", viaStripped},

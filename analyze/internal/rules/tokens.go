@@ -1,54 +1,54 @@
 package rules
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"sbiscope/analyze/internal/leg"
-	"sbiscope/analyze/internal/nodes"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
 
 // tokens yields each leg on which a readable token first appears.
-func (c *Case) tokens(yield func(*leg.Leg, *sbi.Claims) bool) {
+func (c *Case) tokens(yield func(*tree.Span, *sbi.Claims) bool) {
 	for _, l := range c.Legs {
-		if claims := c.Reader.Token(l); claims != nil && (l.Parent == nil || !sameToken(l, l.Parent)) && !yield(l, claims) {
+		if claims := c.Reader.Token(l.Leg); claims != nil && (l.Parent == nil || !sameToken(l, l.Parent)) && !yield(l, claims) {
 			return
 		}
 	}
 }
 
-func sameToken(a, b *leg.Leg) bool {
+func sameToken(a, b *tree.Span) bool {
 	return a.Request.Get("authorization") == b.Request.Get("authorization")
 }
 
 // reportToken blames the node that put the token on the request.
-func (c *Case) reportToken(l *leg.Leg, likely bool, title, message string) {
+func (c *Case) reportToken(l *tree.Span, likely bool, title string, message Text) {
 	sender := c.SenderOf(l).Ref
 	if l.Parent == nil {
 		sender, likely = c.client(), likely || c.Sender > 0
-	} else if !l.Parent.Request.Whole {
+	} else if !l.Parent.Request.AllRead {
 		likely = true
 	}
 	c.report(Finding{
-		Node: sender, Likely: likely || !l.Request.Whole, Legs: []*leg.Leg{l},
-		Title: fmt.Sprintf("%s sends %s", sender, title), Message: fmt.Sprintf("%s sent a token %s.", sender, message),
+		Node: sender, Likely: likely || !l.Request.AllRead, Legs: []*tree.Span{l},
+		Title: say("%s sends %s", sender, title), Message: say("%s sent a token %s.", sender, message),
 	})
 }
 
 func tokenExpired(c *Case) {
 	for l, claims := range c.tokens {
 		if late := time.Unix(0, l.Start).Sub(claims.Expires); !claims.Expires.IsZero() && late > 0 {
-			c.reportToken(l, false, "expired tokens", fmt.Sprintf("that expired at %s, %s before the request",
+			c.reportToken(l, false, "expired tokens", say("that expired at %s, %s before the request",
 				claims.Expires.Format(time.RFC3339), max(late.Round(time.Second), time.Second)))
 		}
 	}
 }
 
 // service returns the service that a token must be good for, or "".
-func service(l *leg.Leg) string {
+func service(l *tree.Span) string {
 	if l.Resource.Service == sbi.ServiceToken || l.IsCallback() {
 		return ""
 	}
@@ -58,7 +58,7 @@ func service(l *leg.Leg) string {
 func tokenScopeMismatch(c *Case) {
 	for l, claims := range c.tokens {
 		if name := service(l); name != "" && !sbi.HasScopes(claims.Scope, name) {
-			c.reportToken(l, false, "tokens for another service", fmt.Sprintf("with the scope %s to the service %s", quote(claims.Scope), quote(name)))
+			c.reportToken(l, false, "tokens for another service", say("with the scope %s to the service %s", quote(claims.Scope), quote(name)))
 		}
 	}
 }
@@ -74,73 +74,73 @@ func tokenAudienceMismatch(c *Case) {
 			return slices.ContainsFunc(claims.Audience, func(entry string) bool { return strings.EqualFold(entry, id) })
 		}
 		if nfType := sbi.ServiceType(service(l)); sbi.NFType(claims.Audience[0]) != "" && nfType != "" && !lists(nfType) {
-			c.reportToken(l, false, title, fmt.Sprintf("for the audience %s to a service of the %s", audience, nfType))
+			c.reportToken(l, false, title, say("for the audience %s to a service of the %s", audience, nfType))
 		}
 		if reached, instance, certain := c.instanceReached(l); sbi.IsUUID(claims.Audience[0]) && instance != "" && !lists(instance) {
-			c.reportToken(l, !certain, title, fmt.Sprintf("for the instance %s, but the request reached %s, which is %s", audience, reached, instance))
+			c.reportToken(l, !certain, title, say("for the instance %s, but the request reached %s, which is %s", audience, reached, instance))
 		}
 	}
 }
 
 // instanceReached tells which producer got the token that l carries. Only the response proves that: one address may hide several instances.
-func (c *Case) instanceReached(l *leg.Leg) (producer *nodes.Ref, instance string, certain bool) {
+func (c *Case) instanceReached(l *tree.Span) (producer *network.Ref, instance string, certain bool) {
 	last := l
 	for next := l.Answering(); next != nil; next = next.Answering() {
 		if last = next; !sameToken(l, next) {
 			return nil, "", false
 		}
 	}
-	if last.Dst().IsRelay() || last.AddressesRelay() {
+	if last.To.IsRelay() || last.AddressesRelay() {
 		return nil, "", false
 	}
 	if server := c.Reader.Product(last.Server); sbi.IsUUID(server.Name) {
-		return last.Dst().Ref(), server.Name, true
+		return last.To.Ref, server.Name, true
 	}
 	params, _ := sbi.ParseHeader(sbi.ProducerID, l.Response.Get(sbi.ProducerID)) // without one there are no parts
 	if id := params.Get("nfinst"); id != "" {
-		return last.Dst().Ref(), id, true
+		return last.To.Ref, id, true
 	}
-	return last.Dst().Ref(), last.Dst().Instance(), false
+	return last.To.Ref, last.To.Instance(), false
 }
 
 func tokenRefetched(c *Case) {
-	report := func(scp *nodes.Ref, l *leg.Leg, scope, source string, expires time.Time) {
+	report := func(scp *network.Ref, l *tree.Span, scope string, source Text, expires time.Time) {
 		c.report(Finding{
-			Node: scp, Legs: []*leg.Leg{l}, ExtraMessages: 2, Title: fmt.Sprintf("%s fetches tokens that it already has", scp),
-			Message: fmt.Sprintf("%s got a token for %s from the NRF, though %s gave that scope until %s.", scp, quote(scope), source, expires.Format(time.RFC3339)),
+			Node: scp, Legs: []*tree.Span{l}, ExtraMessages: 2, Title: say("%s fetches tokens that it already has", scp),
+			Message: say("%s got a token for %s from the NRF, though %s gave that scope until %s.", scp, quote(scope), source, expires.Format(time.RFC3339)),
 		})
 	}
 	if earlier := c.Regranted; earlier != nil {
-		report(c.client(), c.Root, earlier.Scope, fmt.Sprintf("the one that it got in frame %d", earlier.Frame), earlier.Expires)
+		report(c.client(), c.Root, earlier.Scope, say("the one that it got in frame %d", earlier.Frame), earlier.Expires)
 	}
 	for _, call := range c.Calls {
-		own, grant := c.Reader.Token(call.For), call.Grant
+		own, grant := c.Reader.Token(call.For.Leg), call.Grant
 		if own == nil || grant == nil || call.Regranted || !own.Expires.After(time.Unix(0, call.Done)) {
 			continue
 		}
 		sameAudience := len(own.Audience) == 0 || len(grant.Audience) == 0 || slices.Equal(own.Audience, grant.Audience) ||
 			own.Audience[0] == sbi.ServiceType(call.For.Resource.Service)
 		if sameAudience && sbi.HasScopes(own.Scope, grant.Scope) {
-			report(call.For.Dst().Ref(), call.For, grant.Scope, "the request's own token", own.Expires)
+			report(call.For.To.Ref, call.For, grant.Scope, say("the request's own token"), own.Expires)
 		}
 	}
 }
 
 func accessScopeMissing(c *Case) {
 	root := c.Root
-	if root.Request.Has&(leg.HasDiscovery|leg.HasToken|leg.HasScope) != leg.HasDiscovery || !root.Request.Whole || root.IsCallback() {
+	if root.Request.Has&(leg.HasDiscovery|leg.HasToken|leg.HasScope) != leg.HasDiscovery || !root.Request.AllRead || root.IsCallback() {
 		return
 	}
 	for _, l := range c.Branch {
-		scp, why := l.Dst(), "needs it to get a token"
+		scp, why := l.To, "needs it to get a token"
 		if l.Cause() == sbi.CauseTokenInfoMissed && l.PassedOn() == nil {
 			why = "answered " + answerOf(l)
-		} else if !scp.Main().UsesTokens || l.Request.Has&leg.HasDiscovery == 0 || sbi.ServiceType(root.Resource.Service) == sbi.NRF {
+		} else if !scp.Main.UsesTokens || l.Request.Has&leg.HasDiscovery == 0 || sbi.ServiceType(root.Resource.Service) == sbi.NRF {
 			continue
 		}
 		c.report(Finding{
-			Node: c.client(), Legs: []*leg.Leg{root}, Title: fmt.Sprintf("%s sends no Access-Scope", c.client()),
-			Message: fmt.Sprintf("%s delegated discovery%s with neither a token nor 3gpp-Sbi-Access-Scope, and %s %s.", c.client(), c.destination(), scp.Ref(), why),
+			Node: c.client(), Legs: []*tree.Span{root}, Title: say("%s sends no Access-Scope", c.client()),
+			Message: say("%s delegated discovery%s with neither a token nor 3gpp-Sbi-Access-Scope, and %s %s.", c.client(), c.destination(), scp.Ref, why),
 		})
 	}
 }
@@ -152,8 +152,8 @@ func accessScopeInvalid(c *Case) {
 	}
 	if scope := root.Request.Get(sbi.AccessScope); !sbi.HasScopes(scope, service(root)) {
 		c.report(Finding{
-			Node: c.client(), Likely: !root.Request.Whole, Legs: []*leg.Leg{root}, Title: fmt.Sprintf("%s sends an Access-Scope without the service", c.client()),
-			Message: fmt.Sprintf("%s sent 3gpp-Sbi-Access-Scope %s to the service %s.", c.client(), quote(scope), quote(service(root))),
+			Node: c.client(), Likely: !root.Request.AllRead, Legs: []*tree.Span{root}, Title: say("%s sends an Access-Scope without the service", c.client()),
+			Message: say("%s sent 3gpp-Sbi-Access-Scope %s to the service %s.", c.client(), quote(scope), quote(service(root))),
 		})
 	}
 }

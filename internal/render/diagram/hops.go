@@ -66,7 +66,7 @@ func newJourney(t *analyze.Trace, options TraceOptions) journey {
 			route[at].leg, route[at].index = leg, i
 			continue
 		}
-		from, to := orAddress(leg.From, leg.Src.Addr()), orAddress(leg.To, leg.Dst.Addr())
+		from, to := orAddress(leg.From.PoolOrSelf(), leg.Src.Addr()), orAddress(leg.To.PoolOrSelf(), leg.Dst.Addr())
 		j.hops = append(j.hops, &hop{from: from, to: to, leg: leg, index: i, fromLane: j.lane(from), toLane: j.lane(to), branch: true})
 	}
 	markClosing(t, j.hops)
@@ -132,7 +132,7 @@ func markOriginator(t *analyze.Trace, route []*hop) {
 		if h.leg != nil && h.leg.Status == 0 && deepest != nil {
 			break
 		}
-		if SameNode(h.to, t.Originator) || *h.to == *t.Originator {
+		if SameNode(h.to, t.Originator.PoolOrSelf()) || *h.to == *t.Originator {
 			deepest = h
 		}
 	}

@@ -1,12 +1,14 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 )
 
@@ -38,12 +40,16 @@ type walk struct {
 func newWalk(t *analyze.Trace) *walk {
 	w := &walk{trace: t, children: make([][]int, len(t.Legs))}
 	reaching := make([]*analyze.Leg, len(t.Route))
-	indexes := make([]int, len(t.Route))
+	indexes := make([]int, len(t.Route)) // of the last leg to each node, which is the one behind its sidecar
+	var givenUp []int                    // the earlier attempts of a relay whose incoming link was not captured
 	for i := range t.Legs {
-		if l := &t.Legs[i]; l.RouteIndex >= 0 {
-			reaching[l.RouteIndex], indexes[l.RouteIndex] = l, i
-		} else if l.Parent != nil {
+		switch l := &t.Legs[i]; {
+		case l.RouteIndex >= 0:
+			reaching[l.RouteIndex], indexes[l.RouteIndex] = cmp.Or(reaching[l.RouteIndex], l), i
+		case l.Parent != nil:
 			w.children[*l.Parent] = append(w.children[*l.Parent], i)
+		default:
+			givenUp = append(givenUp, i)
 		}
 	}
 	lanes := make([]int, len(t.Route))
@@ -52,13 +58,17 @@ func newWalk(t *analyze.Trace) *walk {
 	}
 	closing := closingHop(t)
 	for i := 1; i < len(t.Route); i++ {
+		if reaching[i] != nil {
+			w.branches(givenUp, true)
+			givenUp = nil
+		}
 		w.request(lanes[i-1], lanes[i], reaching[i])
 		if i == closing {
 			last := &w.steps[len(w.steps)-1]
 			last.mark, last.colour = "closes the loop", red
 		}
 		if reaching[i] != nil {
-			w.branches(indexes[i])
+			w.branches(w.children[indexes[i]], true)
 		}
 	}
 	origin := originHop(t, reaching)
@@ -102,25 +112,29 @@ func originHop(t *analyze.Trace, reaching []*analyze.Leg) int {
 		return 0
 	}
 	at := max(t.Legs[t.Failure.Legs[0]].RouteIndex, 0)
-	if last := len(t.Route) - 1; reaching[last] == nil && *t.Route[last] == *t.Originator {
+	if last := len(t.Route) - 1; reaching[last] == nil && *t.Route[last] == *t.Originator.PoolOrSelf() {
 		return last
 	}
 	for i := at; i < len(t.Route); i++ {
-		if t.Route[i].ID == t.Originator.ID {
+		if t.Route[i].ID == t.Originator.PoolOrSelf().ID {
 			return i
 		}
 	}
 	return at
 }
 
-// branches adds the attempts that the receiver of a leg gave up.
-func (w *walk) branches(parent int) {
-	for _, i := range w.children[parent] {
+// branches adds attempts that a relay gave up. onRoute tells that the relay is on the route.
+func (w *walk) branches(attempts []int, onRoute bool) {
+	for _, i := range attempts {
 		l := &w.trace.Legs[i]
-		from, to := w.lane(l.From), w.lane(l.To)
+		if l.Join == rollup.SidecarJoin {
+			w.branches(w.children[i], false)
+			continue
+		}
+		from, to := w.lane(l.From.PoolOrSelf()), w.lane(l.To.PoolOrSelf())
 		w.request(from, to, l)
-		w.branches(i)
-		if w.response(to, from, l, true) && w.trace.Legs[parent].RouteIndex >= 0 {
+		w.branches(w.children[i], false)
+		if w.response(to, from, l, true) && onRoute {
 			w.steps[len(w.steps)-1].mark = "not passed on"
 		}
 	}

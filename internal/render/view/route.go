@@ -58,7 +58,7 @@ func foldRoute(route []*analyze.Node, marked *analyze.Node, mark string) []stret
 func lastVisit(stretches []stretch, n *analyze.Node) *stop {
 	for _, part := range slices.Backward(stretches) {
 		for i := range slices.Backward(part.Stops) {
-			if diagram.SameNode(part.Stops[i].Node, n) {
+			if diagram.SameNode(part.Stops[i].Node, n.PoolOrSelf()) {
 				return &part.Stops[i]
 			}
 		}

@@ -82,6 +82,8 @@ func passed(t *analyze.Trace) []string {
 	for i := range t.Legs {
 		add(t.Legs[i].From)
 		add(t.Legs[i].To)
+		add(t.Legs[i].From.PoolOrSelf())
+		add(t.Legs[i].To.PoolOrSelf())
 	}
 	return keys
 }

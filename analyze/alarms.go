@@ -1,0 +1,67 @@
+package analyze
+
+import (
+	"time"
+
+	"sbiscope/analyze/internal/bounded"
+	"sbiscope/analyze/internal/history"
+	"sbiscope/analyze/internal/join"
+	"sbiscope/analyze/internal/loop"
+	"sbiscope/analyze/internal/tree"
+)
+
+// alarmLife is longer than the decoder waits for a response, and so than a tree stays in its bucket without growing.
+const alarmLife = int64(5 * time.Minute)
+
+// alarms tells of loops while they go on. The work is the same with and without Config.OnLoop, so that listening
+// changes no result.
+type alarms struct {
+	// due holds the trees whose loops are told once the model has taken them in.
+	due []*tree.Span
+	// told holds the ID of the first leg of each.
+	told bounded.Map[uint64, struct{}]
+}
+
+// wereRaised reports whether a loop was told under one of a tree's legs. More legs may have joined it since.
+func (all *alarms) wereRaised(first *tree.Span) bool {
+	for s := first; s != nil && !all.told.Empty(); s = s.Next() {
+		if _, told := all.told.Get(s.ID()); told {
+			return true
+		}
+	}
+	return false
+}
+
+// growing looks for a loop in a tree that is not over.
+func (a *Analyzer) growing(first *tree.Span) {
+	if _, told := a.alarms.told.Get(first.ID()); told || a.history.Continues(first) {
+		return
+	}
+	r := a.current.Route
+	r.View = a.view
+	r.Build(first, join.MaxLegs)
+	if _, looped := loop.Find(r); looped && !a.alarms.wereRaised(first) {
+		a.learner.Identities(first, a.view)
+		a.alarms.due = append(a.alarms.due, first)
+	}
+}
+
+func (a *Analyzer) raiseAlarms() {
+	c := &a.current
+	for _, due := range a.alarms.due {
+		first := a.joinAgain([]*tree.Span{due})[0]
+		c.View, c.Links = a.view, history.Links{}
+		c.Build(first, join.MaxLegs)
+		c.DiagnoseLoop()
+		if !c.Looped {
+			continue
+		}
+		a.alarms.told.Put(first.ID(), struct{}{}, a.now)
+		a.identify(c, nil)
+		if a.config.OnLoop != nil {
+			a.config.OnLoop(a.door.trace(c, nil))
+		}
+	}
+	clear(a.alarms.due)
+	a.alarms.due = a.alarms.due[:0]
+}

@@ -1,0 +1,175 @@
+package join
+
+import (
+	"strings"
+	"time"
+
+	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/sbi"
+)
+
+// jitter is how far one tap may misorder the packets of different links.
+const jitter = int64(time.Millisecond)
+
+// mayFollowInTime reports whether c can have been sent on account of p. A relay can't pass on a request before it has
+// it, nor a success that it has not got. Only a request whose sender gave up may still wait in it.
+func mayFollowInTime(c, p *tree.Span) bool {
+	switch {
+	case c.Start < p.Start:
+		return false
+	case c.Start > p.Done:
+		return p.Aborted() && c.Start-p.Done <= longGrace
+	default:
+		return !p.Succeeded() || !c.Answered() || c.Done <= p.Done
+	}
+}
+
+func agree(a, b string) bool { return a == b || a == "" || b == "" }
+
+// mayBeSamePath reports whether nothing shows that two legs ask for different things.
+func mayBeSamePath(c, p *tree.Span) bool {
+	if !agree(c.Method, p.Method) {
+		return false
+	}
+	if c.PathKey == 0 || p.PathKey == 0 || c.Path == p.Path {
+		return true
+	}
+	if p.Resource.Service != "" && c.Resource.Service != "" && c.PathKey != p.PathKey {
+		return false
+	}
+	if c.PathKey == p.PathKey && p.Resource.Service != "" && !p.IsCallback() {
+		return true
+	}
+	return isSameCallback(c, p)
+}
+
+// isSameCallback compares paths of which any segment may be what tells two requests apart. A relay takes its own
+// prefix off, and puts on that of the next relay or of the target (clause 6.10.2.4).
+func isSameCallback(c, p *tree.Span) bool {
+	if c.Resource.Query != p.Resource.Query && leg.QueryKey(c.Resource.Query) != leg.QueryKey(p.Resource.Query) {
+		return false
+	}
+	sent, received := c.PlainPath(), p.PlainPath()
+	if sent == received {
+		return true
+	}
+	if !p.Routed() && p.Request.AllKnown {
+		return false
+	}
+	sent = strings.TrimPrefix(sent, c.To.Prefix)
+	if p.Target != nil && p.Target.Prefix != "" && strings.HasPrefix(sent, p.Target.Prefix+"/") {
+		sent = sent[len(p.Target.Prefix):]
+	}
+	return strings.HasSuffix(sent, strings.TrimPrefix(received, p.To.Prefix)) || strings.HasSuffix(received, sent)
+}
+
+// isImpossible reports whether a link can't be, whatever speaks for it.
+func (j *joiner) isImpossible(c *tree.Span, l link) bool {
+	p := l.parent
+	return isOtherRequest(c, l) || j.isOtherBody(c, l) || isNewDiscovery(c, p) || !hasRoom(p, c, l.tie) ||
+		(c.LostVia(p) && c.Target != nil && p.Target != nil && c.Target.Authority != p.Target.Authority)
+}
+
+// isOtherRequest reports whether the headers show another consumer or another operation. A relay that replaces
+// User-Agent writes its own, and none may change an idempotency key (clause 5.2.8).
+func isOtherRequest(c *tree.Span, l link) bool {
+	if l.changed&leg.IdempotencyKey != 0 {
+		return true
+	}
+	if l.changed&leg.UserAgent == 0 || l.same&leg.RequestID != 0 {
+		return false
+	}
+	sender := sbi.ParseProduct(c.UserAgent).Type
+	return sender != "" && !sbi.IsRelay(sender)
+}
+
+// isOtherBody reports whether the bodies differ by more than a relay can have done. One that changes the meaning is
+// believed where an ID says so, or where it is shown as the sender and passed back the answer about one subscriber.
+func (j *joiner) isOtherBody(c *tree.Span, l link) bool {
+	p := l.parent
+	if l.changed&leg.Body == 0 {
+		return false
+	}
+	if !c.Request.HasBody || !p.Request.HasBody {
+		return true
+	}
+	if j.meaning(c) == j.meaning(p) {
+		return false
+	}
+	if c.PathKey == 0 || c.PathKey != p.PathKey {
+		return true
+	}
+	if l.same&leg.RequestID != 0 {
+		return false
+	}
+	oneSubscriber := c.Key == p.Key && (c.Key != c.PathKey || sbi.SubscriberIn(c.Path) != "")
+	return !l.tie.IsFirm() || !oneSubscriber || p.IsCallback() || p.Resource.Service == "" || !c.Inside(p) || !c.SameAnswer(p)
+}
+
+func (j *joiner) meaning(s *tree.Span) uint64 {
+	meaning, known := j.meanings[s.Request.Sum]
+	if !known {
+		if j.meanings == nil {
+			j.meanings = map[uint64]uint64{}
+		}
+		meaning = leg.Meaning(s.Request.Body)
+		j.meanings[s.Request.Sum] = meaning
+	}
+	return meaning
+}
+
+// isNewDiscovery reports whether p delivered the request to an NRF, which asked another one the same
+// (TS 29.510 clause 5.3.2.2.5).
+func isNewDiscovery(c, p *tree.Span) bool {
+	if p.Routed() || !p.Request.AllRead || len(c.Request.Via) > len(p.Request.Via) || c.Authority == p.Authority {
+		return false
+	}
+	if sbi.ServiceType(p.Resource.Service) != sbi.NRF || sbi.IsRelay(p.To.Ref.Type) {
+		return false
+	}
+	if c.Target != nil {
+		return c.Target.Host != sbi.Host(p.Authority)
+	}
+	return c.LostVia(p) || p.To.Ref.Type == sbi.NRF || sbi.ParseProduct(c.UserAgent).Type == sbi.NRF
+}
+
+// hasRoom reports whether c can be one of the attempts that p's receiver made, one after the other.
+func hasRoom(p, c *tree.Span, tie tree.Tie) bool {
+	before, after := p.LastChild, (*tree.Span)(nil)
+	if before != nil && before.Start > c.Start {
+		before = nil
+		for after = p.FirstChild; after.Start <= c.Start; after = after.NextSibling {
+			before = after
+		}
+	}
+	for _, sibling := range [...]*tree.Span{before, after} {
+		if sibling == nil {
+			continue
+		}
+		// The attempts of one relay leave one pod, and either all pass its sidecar or none does.
+		otherSender := sibling.Ends.From != c.Ends.From && tie > tree.ByConnection
+		if otherSender || (sibling.Tie == tree.BySidecar) != (tie == tree.BySidecar) {
+			return false
+		}
+	}
+	return (before == nil || mayPrecede(before, c, p)) && (after == nil || mayPrecede(c, after, p))
+}
+
+// mayPrecede reports whether a relay can have made the later attempt because the earlier one failed.
+func mayPrecede(earlier, later, p *tree.Span) bool {
+	failed := func(s *tree.Span) bool {
+		return s.Status >= 300 || s.Aborted() || (s.Status == 0 && s.Answered() && !s.SameAnswer(p))
+	}
+	switch {
+	case later.Start > p.Done:
+		return false
+	case earlier.Skewed || later.Skewed: // their order is not known
+		return earlier.To != later.To && (failed(earlier) || failed(later))
+	case failed(earlier) && earlier.Done-jitter <= later.Start && earlier.Done <= later.Done:
+		return true
+	default: // the relay left its first attempt open, or the capture lacks its end
+		return !earlier.Answered() && earlier.To != later.To && earlier.Ends.From == later.Ends.From &&
+			later.Answered() && later.Status == p.Status && later.Response.Sum == p.Response.Sum
+	}
+}
