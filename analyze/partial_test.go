@@ -36,13 +36,13 @@ func TestARingWithALinkMissingIsRightOrLikely(t *testing.T) {
 		name, want, says string
 		hops             hops
 	}{
-		{"the hop count shows the relay", "11 12 13 by 13, certain", "", counted.tapped(allBut(scp2, scp3))},
+		{"the hop count shows the relay", "11 12 13 by 13, likely", "may have relays", counted.tapped(allBut(scp2, scp3))},
 		{"the closing link", "11 12 13 by 13, certain", "", counted.tapped(allBut(scp3, scp1))},
-		{"one link alone", "11 12 [SCP] by [SCP], certain", "entered the ring", counted.tapped(onlyLink(scp1, scp2))},
-		{"the client's link", "11 12 13 by 13, certain", "entered the ring", silent(scp1, scp2, scp3).tapped(allBut(amf, scp1))},
+		{"one link alone", "11 12 [SCP] by [SCP], likely", "entered the ring", counted.tapped(onlyLink(scp1, scp2))},
+		{"the client's link", "11 12 13 by 13, likely", "entered the ring", silent(scp1, scp2, scp3).tapped(allBut(amf, scp1))},
 		{"nothing shows the relay", "11 12 by 12, likely", "192.0.2.13 is taken for", silent(scp1, scp2, scp3).tapped(allBut(scp2, scp3))},
 		{"half a ring of two", "11 by 11, likely", "192.0.2.12 is taken for", silent(scp1, scp2).tapped(allBut(scp1, scp2))},
-		{"none, and every relay sends from elsewhere", "11 12 by 12, certain", "", silent(from("198.51.100.1", scp1), from("198.51.100.2", scp2))},
+		{"none, and every relay sends from elsewhere", "11 12 by 12, likely", "may be longer", silent(from("198.51.100.1", scp1), from("198.51.100.2", scp2))},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			o := c.hops.analyse(t)
@@ -67,7 +67,7 @@ func TestAnErrorFromBeyondTheTapIsNotPutOnTheNearestRelay(t *testing.T) {
 	for want, c := range map[string]hops{
 		"[scp2] likely": unreachable()[:1],
 		"11 likely":     unreachable().without("server")[:1],
-		"11 certain":    chain(0, amf, scp1).fail(504, "TARGET_NF_NOT_REACHABLE").with(":authority", "scp.example.net"),
+		"11 certain":    chain(0, amf, scp1).fail(504, "TARGET_NF_NOT_REACHABLE"),
 	} {
 		if trace := c.analyse(t).only(t); spell(trace.Originator)+" "+trace.Failure.Confidence != want {
 			t.Errorf("got %s %s, want %s", spell(trace.Originator), trace.Failure.Confidence, want)

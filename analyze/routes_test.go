@@ -42,7 +42,7 @@ func TestRoutesAndOriginators(t *testing.T) {
 		{"every hop overwrites Server", "1 11 12 101", "101", healthy().fail(404, "X").without("via").each(overwritten)},
 		{"a relay gives up on a silent producer", "1 11 12 101", "12", healthy()[:2].fail(504, "TARGET_NF_NOT_REACHABLE").and(healthy()[2:].each(func(h *hop) { h.status = 0 }))},
 		{"a ring whose relays all time out at once", "1 11 12 11 12 11 12 11 12", "11", chain(0, amf, elsewhere1, elsewhere2, elsewhere1, elsewhere2, elsewhere1, elsewhere2, elsewhere1, elsewhere2).
-			fail(504, "").without(bare...).each(func(h *hop) { h.end = 100 + h.start })},
+			fail(504, "").without("via", hopsHeader, "server").each(func(h *hop) { h.end = 100 + h.start })},
 		{"a relay with no known name sends to itself", "1 11 11", "11", chain(0, amf, from("127.0.0.1", scp1), scp1).fail(400, "MSG_LOOP_DETECTED").with(":authority", scp1.ip)},
 		{"the first link of a ring", "1 11 [scp2] [scp3] [scp1]", "[scp1]", viaLoop()[:1]},
 		{"a middle link of a ring", "[AMF] [scp1] 12 13 [scp1]", "[scp1]", viaLoop()[2:3]},

@@ -52,6 +52,9 @@ func (j *joiner) senderTie(c *tree.Span, l link) tree.Tie {
 	}
 }
 
+// isSender reports whether c's address is that of p's receiver or of one of its pods.
+func isSender(c, p *tree.Span) bool { return leavesAddressOf(c, p) || c.Ends.Pool.Same(p.To) }
+
 func leavesAddressOf(c, p *tree.Span) bool {
 	return c.Ends.From == p.To.At.Host() && !c.Ends.Shared && p.Ends.From != c.Ends.From
 }
@@ -85,8 +88,8 @@ func (j *joiner) isSignedBy(c, p *tree.Span) bool {
 		return false
 	}
 	added := c.ViaSince(p)
-	if len(added) == 0 { // p's list is unknown, or c's does not extend it
-		return !p.Request.AllKnown && len(p.Request.Via) == 0 && c.Conn != p.Conn && p.To.Signs(c.Request.LastVia().Name)
+	if len(added) == 0 {
+		return false
 	}
 	entry := added[0]
 	toItself := c.Ends.From == p.To.At.Host() || p.Request.LastVia() == entry
@@ -97,14 +100,17 @@ func (j *joiner) isSignedBy(c, p *tree.Span) bool {
 		return true
 	}
 	shown := len(p.Request.Via) > 0 || leavesAddressOf(c, p) || p.Names(entry)
-	return shown && entry.NamesOneRelay() && !p.ReachedOtherThan(entry, j.view)
+	return shown && c.Request.AllKnown && entry.NamesOneRelay() && !p.ReachedOtherThan(entry, j.view)
 }
 
 // isDirect reports whether nothing shows a relay between p's receiver and c's sender.
 func (j *joiner) isDirect(c, p *tree.Span, tie tree.Tie) bool {
 	added := c.ViaSince(p)
-	if len(added) > 1 {
+	if len(added) > 1 && (p.Request.AllRead || !isSender(c, p)) {
 		return false
+	}
+	if tie == tree.ByVia && !c.Request.AllKnown { // a later entry may be among its unknown fields
+		return isSender(c, p) || c.Ends.Relay() == nil && c.Ends.Listener == nil || c.Ends.Relay().Same(p.To)
 	}
 	if tie.IsFirm() || c.Ends.From == p.To.At.Host() {
 		return true
@@ -112,7 +118,7 @@ func (j *joiner) isDirect(c, p *tree.Span, tie tree.Tie) bool {
 	if c.Hops >= 0 && p.Hops-c.Hops > 1 {
 		return false
 	}
-	if last := c.Request.LastVia(); last != p.Request.LastVia() && p.Request.AllKnown && p.ReachedOtherThan(last, j.view) {
+	if last := c.Request.LastVia(); last != p.Request.LastVia() && c.Request.AllKnown && p.Request.AllKnown && p.ReachedOtherThan(last, j.view) {
 		return false
 	}
 	if tie == tree.ByConnection {

@@ -1,10 +1,13 @@
 package join
 
 import (
+	"cmp"
+	"net/http"
 	"strings"
 	"time"
 
 	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
@@ -20,8 +23,10 @@ func mayFollowInTime(c, p *tree.Span) bool {
 		return false
 	case c.Start > p.Done:
 		return p.Aborted() && c.Start-p.Done <= longGrace
+	case c.Request.Message == nil || p.Request.Message == nil: // only the responses tie them
+		return c.Inside(p) && (c.SameAnswer(p) || c.Status >= 300) && (p.Done-c.Done <= promptly || c.Status >= 300)
 	default:
-		return !p.Succeeded() || !c.Answered() || c.Done <= p.Done
+		return !c.Answered() || c.Done <= p.Done || p.Status >= 400 || (p.Status == 0 && !c.SameAnswer(p))
 	}
 }
 
@@ -68,8 +73,55 @@ func isSameCallback(c, p *tree.Span) bool {
 func (j *joiner) isImpossible(c *tree.Span, l link) bool {
 	p := l.parent
 	return isOtherRequest(c, l) || j.isOtherBody(c, l) || isNewDiscovery(c, p) || !hasRoom(p, c, l.tie) ||
-		(c.LostVia(p) && c.Target != nil && p.Target != nil && c.Target.Authority != p.Target.Authority)
+		cameOtherWay(c, l) || (c.PathKey == 0 || p.PathKey == 0) && !isIdentified(c, l)
 }
+
+// cameOtherWay reports whether c lacks entries of its parent's Via because it never had them. A relay that strips
+// Via leaves its own entry or none, and only a SEPP puts other names in their place.
+func cameOtherWay(c *tree.Span, l link) bool {
+	p := l.parent
+	if !c.LostVia(p) || l.same&leg.RequestID != 0 {
+		return false
+	}
+	if c.Target != nil && p.Target != nil && c.Target.Authority != p.Target.Authority {
+		return true
+	}
+	if c.Hops >= 0 && c.Hops < p.Hops && !l.direct {
+		return false
+	}
+	if len(c.Request.Via) == 0 {
+		return p.To.Guards.AddsVia == network.Always || (c.Hops > p.Hops && p.Hops >= 0)
+	}
+	return (len(c.Request.Via) > 1 || !l.direct) && p.To.Ref.Type != sbi.SEPP
+}
+
+// isIdentified reports whether something stands in for a path that the capture lacks. The legs before and after must
+// agree in theirs, and the two must share an ID or a body that is not the same for many requests.
+func isIdentified(c *tree.Span, l link) bool {
+	p := l.parent
+	above, below := p, c
+	for steps := 0; above.PathKey == 0 && above.Parent != nil && steps < smallGroup; steps++ {
+		above = above.Parent
+	}
+	for steps := 0; below.PathKey == 0 && below.FirstChild != nil && steps < smallGroup; steps++ {
+		below = below.FirstChild
+	}
+	if !mayBeSamePath(below, above) {
+		return false
+	}
+	if l.same&leg.AnyID != 0 || (c.Key != 0 && c.Key == p.Key) || (c.Response.HasBody && c.Response.Sum == p.Response.Sum) {
+		return true
+	}
+	// Callbacks are posted, often have one body for all, and get none back.
+	method := cmp.Or(c.Method, p.Method)
+	mayBeCallback := method == "" || (method == http.MethodPost && !isService(above) && !isService(below))
+	if strings.HasSuffix(p.Path, leg.DefaultSubscriptionPath) {
+		return true
+	}
+	return !mayBeCallback && (l.same&(leg.Body|leg.Stamp) != 0 || (c.Request.Message != nil && p.Request.Message != nil))
+}
+
+func isService(s *tree.Span) bool { return s.Resource.Service != "" && !s.IsCallback() }
 
 // isOtherRequest reports whether the headers show another consumer or another operation. A relay that replaces
 // User-Agent writes its own, and none may change an idempotency key (clause 5.2.8).

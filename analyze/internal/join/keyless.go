@@ -77,9 +77,8 @@ func rateNeighbour(l, other *entry, view *network.View) likeness {
 		ends, relay := view.Ends(c.Conn, c.Start), view.Ends(p.Conn, p.Start).To
 		shown := (ends.From == relay.At.Host() && !ends.Shared) || ends.Pool.Same(relay) || ends.Owner.Same(relay) ||
 			relay.Signs(c.Request.LastVia().Name)
-		// With nothing in common to show, the address must speak and the place must be free.
-		placeIsFree := c.Answered() && p.Answered() && !other.bucket.reaches(&l.Leg)
-		if shared <= 1 && (!shown || (shared == 0 && !placeIsFree)) {
+		// With little in common, the address must speak too.
+		if shared == 0 || (shared == 1 && !shown) {
 			continue
 		}
 		like := likeness{shared: 2 * shared, slack: abs(c.Start - p.Start)}
@@ -105,13 +104,6 @@ func encloses(p, c *leg.Leg) bool {
 	default:
 		return p.Start <= c.Start && c.Start <= p.Done && (c.Start-p.Start <= promptly || bothAnswered)
 	}
-}
-
-// reaches reports whether the bucket may already have a leg to the same listener at the same time.
-func (b *bucket) reaches(l *leg.Leg) bool {
-	return len(b.entries) > smallGroup || slices.ContainsFunc(b.entries, func(other *entry) bool {
-		return other.Conn.Server == l.Conn.Server && other.Start <= l.Done && l.Start <= other.Done
-	})
 }
 
 // compareKnown counts what two legs are known to share, a body or an ID twice, and reports whether nothing tells them apart.

@@ -2,6 +2,7 @@
 package learn
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -44,7 +45,7 @@ func (x *Learner) Identities(first *tree.Span, view *network.View) {
 		case s.Parent == nil:
 			x.started(s)
 		case s.Tie != tree.AcrossLimit && s.Tie != tree.BySidecar:
-			x.forwarded(s, roams, !looped && s.Served())
+			x.forwarded(s, roams, !looped && s.Served() && s.PathKey != 0 && s.PathKey == s.Parent.PathKey)
 		}
 		if s.Request.Message != nil {
 			x.addressed(s)
@@ -123,7 +124,7 @@ func (x *Learner) forwarded(c *tree.Span, roams, delivered bool) {
 	if c.Direct && c.LostVia(p) && len(c.Request.Via) == 1 && c.Request.LastVia() != p.Request.LastVia() {
 		added = c.Request.Via // it dropped the others' entries
 	}
-	if len(added) > 0 && (c.Direct || c.Tie == tree.ByVia) && !c.Request.ViaInferred {
+	if len(added) > 0 && (c.Direct || c.Tie == tree.ByVia) && c.Request.AllKnown && !c.Request.ViaInferred {
 		entry := added[0]
 		f.PlainProxy = len(added) == 1 && entry.IsPseudonym()
 		if !entry.IsPseudonym() && !sbi.IsAddress(entry.Name) {
@@ -164,7 +165,7 @@ func treatment(c, p *tree.Span) (kept, rewritten leg.Traits) {
 	case c.Status < 400 || c.Server == "" || p.Server == "" || c.Response.ServerInferred || p.Response.ServerInferred:
 	case c.Server == p.Server:
 		kept |= leg.Server
-	case p.To.Keeps&leg.Server == 0 && c.Served():
+	case c.Served() && sbi.IsRelay(cmp.Or(sbi.ParseProduct(p.Server).Type, sbi.SCP)):
 		rewritten |= leg.Server
 	}
 	return kept, rewritten
@@ -278,7 +279,7 @@ func (x *Learner) readServer(s *tree.Span, server sbi.Identity) {
 			server.NamesOneRelay() && !s.ReachedOtherThan(server, x.view)
 		shown = child.Tie.IsFirm()
 	} else {
-		known := s.Request.AllKnown || s.To.IsRelay() || s.To.IsProducer()
+		known := s.Request.AllKnown || s.To.IsProducer()
 		own = known && !s.AnsweredFromBeyond(server, x.view) && (s.Status >= 300 || !s.AddressesRelay())
 		spent := s.Cause() == sbi.CauseHops && s.Hops == 0
 		shown = spent || server.Name == sbi.Host(s.Authority) || s.To.HasPods || s.To.Guards.AddsVia == network.Always
@@ -286,8 +287,13 @@ func (x *Learner) readServer(s *tree.Span, server sbi.Identity) {
 	if !own {
 		return
 	}
-	x.claim(network.FromServer, server, s.Response.Frame)
-	if shown && server.NamesOneRelay() {
+	switch {
+	case !server.NamesOneRelay():
+		x.claim(network.FromServer, server, s.Response.Frame)
+	case shown && s.Request.AllKnown:
+		x.claim(network.FromServer, server, s.Response.Frame)
 		x.sighting.Signature = server
+	default:
+		x.claim(network.FromDoubtfulServer, server, s.Response.Frame)
 	}
 }

@@ -34,22 +34,22 @@ func IsProven(c, p *tree.Span, tie tree.Tie, first *tree.Span) bool {
 		return true
 	}
 	// Identical requests reach a relay with the same hop count.
-	if c.Hops >= 0 && c.Hops < first.Hops && !c.Served() && (c.SameAnswer(first) || !first.Answered()) {
+	if c.Hops >= 0 && c.Hops < first.Hops && !c.Request.HopsInferred && !first.Request.HopsInferred && !c.Delivered() && (c.SameAnswer(first) || !first.Answered()) {
 		return true
 	}
 	if c.Cause() == sbi.CauseLoop && first.Cause() == sbi.CauseLoop && c.Server == first.Server && p != first {
 		return true
 	}
 	// A client that shares an address with a relay sends its next request the way that its first one went.
-	if !tie.IsFirm() || (c.Ends.From == p.Root().Ends.From && tie == tree.ByAddress) {
+	if !tie.IsFirm() || c.PathKey == 0 || c.LostVia(p) || (c.Ends.From == p.Root().Ends.From && tie == tree.ByAddress) {
 		return false
 	}
 	for s := p; ; s, tie = s.Parent, s.Tie {
-		if !tie.IsFirm() || (tie != tree.ByVia && tie != tree.BySidecar && mayHaveServed(s)) {
+		if !tie.IsFirm() || s.PathKey == 0 || (tie != tree.ByVia && tie != tree.BySidecar && mayHaveServed(s)) {
 			return false
 		}
 		if s == first {
-			return !c.Served()
+			return !c.Delivered()
 		}
 	}
 }
@@ -227,7 +227,7 @@ func keepsReturning(c *tree.Span, ranks []int) bool {
 	fromRelay := slices.ContainsFunc([]*network.Node{c.Ends.Owner, c.Ends.Pool, c.Ends.Listener}, p.To.Same)
 	steady := k.isSteady(toItself)
 	switch {
-	case root.Served():
+	case root.Delivered():
 		return p.Routed() && k.nested && k.visits >= visitsWhenNested && (!fromClient || p.Ends.From == c.Ends.From)
 	case !toItself && k.nested && AnswerCameBack(c, p):
 		return k.visits >= visitsByAnswer

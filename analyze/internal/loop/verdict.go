@@ -56,12 +56,13 @@ func Find(r *route.Route) (Verdict, bool) {
 
 func findOn(r *route.Route) (Verdict, bool) {
 	// A route without a ring is short, and one with a ring shows it early.
-	for again := 2; again < len(r.Hops); again++ {
+	for again := 1; again < len(r.Hops); again++ {
 		first := again - 1
-		for first > 0 && !sameRelay(r, &r.Hops[first], &r.Hops[again]) {
+		for first >= 0 && !sameRelay(r, &r.Hops[first], &r.Hops[again]) {
 			first--
 		}
-		if first == 0 {
+		// A client may get its own request to relay. A relay that signed Via may just have replaced User-Agent.
+		if first < 0 || (first == 0 && r.Hops[0].Name == "") {
 			continue
 		}
 		v := Verdict{Route: r, First: first, Again: again, Visits: 1}
@@ -96,7 +97,7 @@ func sameRelay(r *route.Route, a, b *route.Hop) bool {
 func (v *Verdict) isLoop() bool {
 	r := v.Route
 	a, b, leaf := &r.Hops[v.First], &r.Hops[v.Again], r.Branch[len(r.Branch)-1]
-	served, rejected := r.Root.Served(), r.Root.StoppedByDefence() || leaf.StoppedByDefence()
+	served, rejected := r.Root.Delivered(), r.Root.StoppedByDefence() || leaf.StoppedByDefence()
 	if a.Leg != nil && b.Leg != nil && a.Node.At == b.Node.At {
 		// A gateway in front of several nodes is passed once for each of them.
 		return !served || v.Visits > 2 || (a.Leg.Authority == b.Leg.Authority && !a.Doubtful && !b.Doubtful)
@@ -135,6 +136,7 @@ func (v *Verdict) crossesBorderOnce() (odd bool) {
 func (v *Verdict) describe() {
 	r := v.Route
 	v.weighLinks()
+	v.weighNames()
 	v.weighEntry()
 	v.Ring, v.Closer = slices.Clone(r.Hops[v.First:v.Again]), r.Hops[v.Again-1]
 	if again := r.Hops[v.Again]; v.First == 0 || (v.Ring[0].Ref.Inferred && !again.Ref.Inferred) {
@@ -198,15 +200,23 @@ func (v *Verdict) hidesNoRelay(s *tree.Span, someAtHome bool) bool {
 	}
 }
 
+// weighNames doubts a ring with a relay that only its name shows, where pods have names of their own. That relay may
+// be a pod of another one on the way, which the request then reached twice before.
+func (v *Verdict) weighNames() {
+	hops := v.Route.Hops
+	unplaced := func(h route.Hop) bool { return h.Name != "" && !h.Node.Listens() }
+	isPodName := func(h route.Hop) bool { return h.Name != "" && h.Node.Listens() && !h.Node.Main.IsCalled(h.Name) }
+	if v.Again-min(v.First, 1) > 2 && slices.ContainsFunc(hops[:v.Again], unplaced) && slices.ContainsFunc(hops, isPodName) {
+		v.Doubts |= EntryUnseen
+	}
+}
+
 // weighEntry notes whether earlier laps may be missing, and starts the ring at the first sender where that is in it.
 func (v *Verdict) weighEntry() {
 	r := v.Route
-	if r.Sender > 0 {
+	if len(r.Root.Request.Via) > 0 {
 		v.weighEntryByVia()
 		return
-	}
-	if sbi.IsRelay(sbi.ParseProduct(r.Root.UserAgent).Type) && r.Root.UserAgent == r.Hops[v.Again].Shown().UserAgent {
-		return // a relay's own request
 	}
 	root, sender, closer := r.Root, &r.Hops[0], &r.Hops[v.Again-1]
 	sentByRing := slices.ContainsFunc(r.Hops[v.First:v.Again+1], func(h route.Hop) bool {
@@ -231,12 +241,10 @@ func (v *Verdict) showsEveryPool() bool {
 	return !slices.ContainsFunc(v.Route.Hops[v.First:v.Again], func(h route.Hop) bool { return h.Node == nil || !h.Node.Main.AtHome })
 }
 
-// weighEntryByVia trusts the Via of the first leg, unless a relay drops entries or pods have names of their own.
+// weighEntryByVia trusts the Via of the first leg, unless a relay drops entries.
 func (v *Verdict) weighEntryByVia() {
 	r := v.Route
-	unplaced := func(h route.Hop) bool { return h.Node != nil && !h.Node.Listens() }
-	podsAreNamed := r.Hops[v.First].Name != r.Hops[v.Again].Name && r.Hops[v.First].Node != nil && r.Hops[v.First].Node.IsPool
-	if (podsAreNamed && slices.ContainsFunc(r.Hops[1:v.First], unplaced)) || slices.ContainsFunc(r.Hops[1:v.Again], dropsVia) {
+	if !r.Root.Request.AllRead || slices.ContainsFunc(r.Hops[:v.Again], dropsVia) {
 		v.Doubts |= EntryUnseen
 	}
 	for _, s := range r.Branch[1:] {

@@ -34,11 +34,21 @@ func (h *habits) keeps(name string) bool {
 		return false
 	case count < 0 || name == "server": // a relay that writes its own Server often runs the same software as its peer
 		return false
-	case name == ":authority" || name == ":scheme" || name == sbi.TargetAPIRoot || name == sbi.RoutingBinding ||
-		name == sbi.ProducerID || strings.HasPrefix(name, sbi.DiscoveryPrefix) || strings.Contains(name, "forwarded"):
+	case relaysOftenChange(name):
 		return count >= convincing
 	default:
 		return true
+	}
+}
+
+// relaysOftenChange reports whether a header is one that many relays add, remove or write anew.
+func relaysOftenChange(name string) bool {
+	switch name {
+	case ":authority", ":scheme", sbi.TargetAPIRoot, sbi.RoutingBinding, sbi.ProducerID, sbi.OriginatingNetworkID,
+		sbi.RequestInfo, sbi.ResponseInfo:
+		return true
+	default:
+		return strings.HasPrefix(name, sbi.DiscoveryPrefix) || strings.HasPrefix(name, "x-envoy-") || strings.Contains(name, "forwarded")
 	}
 }
 

@@ -85,6 +85,11 @@ func (n *Node) GoesBy(name string) bool {
 	return name != "" && (n.Signs(name) || name == n.AddressedAs() || name == n.claim(FromProfile).Name || name == n.Instance())
 }
 
+// IsCalled reports whether a name is the node's as a whole, and not just a pod's.
+func (n *Node) IsCalled(name string) bool {
+	return name == n.name || name == n.AddressedAs() || (n.AtHome && n.Signs(name))
+}
+
 // Is reports whether an authority names the node, by its address and port or by a name that it goes by.
 func (n *Node) Is(authority string) bool {
 	return authority == Endpoint{Addr: n.At.Addr, Port: n.At.Port}.String() || n.GoesBy(sbi.Host(authority))

@@ -194,7 +194,7 @@ func (v *View) keysOf(p *profile) (keys []key) {
 // goes before one that is addressed by it. shared tells that several do.
 func (v *View) Bearer(name string, when int64) (bearer *Node, shared bool) {
 	candidates := v.listenersNamed(name, when)
-	for _, bears := range [...]func(*Node, string) bool{(*Node).Signs, (*Node).isCalled} {
+	for _, bears := range [...]func(*Node, string) bool{(*Node).Signs, (*Node).answersTo} {
 		for _, n := range candidates {
 			switch {
 			case !bears(v.placed(n), name):
@@ -211,7 +211,7 @@ func (v *View) Bearer(name string, when int64) (bearer *Node, shared bool) {
 	return bearer, false
 }
 
-func (n *Node) isCalled(name string) bool { return name == n.name || n.GoesBy(name) }
+func (n *Node) answersTo(name string) bool { return name == n.name || n.GoesBy(name) }
 
 // Named returns the node that a header names.
 func (v *View) Named(claim Claim, when int64) *Node { return v.Mentioned(Mention{Claim: claim}, when) }

@@ -32,7 +32,7 @@ func (r *Route) findOrigin(s *tree.Span) {
 		r.OriginLikely = !isOwnError(s, server)
 	}
 	maker := &r.Hops[r.Origin]
-	r.OriginLikely = r.OriginLikely || maker.Node == nil || (maker.Leg == nil && (maker.Doubtful || s.Response.ServerInferred))
+	r.OriginLikely = r.OriginLikely || maker.Node == nil || (maker.Leg == nil && (s.Response.ServerInferred || (maker.Doubtful && !maker.goesBy(server.Name))))
 	r.Originator = r.podOf(maker, server)
 }
 
@@ -119,7 +119,7 @@ func (r *Route) findAmongDropped(s *tree.Span) {
 }
 
 func (h *Hop) goesBy(name string) bool {
-	return name != "" && (h.Name == name || (h.Node != nil && h.Node.Main.GoesBy(name)))
+	return name != "" && (h.Name == name || (h.Node != nil && (h.Node.Main.GoesBy(name) || h.Node.ID == h.Ref.Type+"-"+name)))
 }
 
 // addBeyond adds the hops after the last leg, up to the originator of its error.

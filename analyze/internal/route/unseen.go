@@ -20,7 +20,7 @@ func Unseen() *network.Ref { return unseenNode }
 
 // named makes the hop that a Via entry or a Server names.
 func (r *Route) named(source network.Source, id sbi.Identity, s *tree.Span, side *leg.Side) Hop {
-	h := Hop{Evidence: s, Doubtful: side.ViaInferred}
+	h := Hop{Evidence: s, Doubtful: !side.AllRead}
 	if id.Name == "" || id.IsPseudonym() { // many nodes may go by it
 		h.Ref = &network.Ref{Name: id.Name, Type: id.Type, Inferred: true}
 		return h
@@ -35,7 +35,7 @@ func (r *Route) named(source network.Source, id sbi.Identity, s *tree.Span, side
 
 // nameLast gives the last hop the name with which it signed a message, which is the first of these entries.
 func (r *Route) nameLast(entries []sbi.Identity, side *leg.Side) {
-	if len(entries) > 0 && entries[0].NamesOneRelay() && !side.ViaInferred {
+	if len(entries) > 0 && entries[0].NamesOneRelay() && side.AllRead {
 		r.Hops[len(r.Hops)-1].Name = entries[0].Name
 	}
 }
@@ -57,12 +57,15 @@ func (r *Route) nameByAuthority(s *tree.Span) {
 func (r *Route) sender(s *tree.Span) Hop {
 	h := Hop{Evidence: s, Sent: true}
 	relay, last := s.Ends.Relay(), s.Request.LastVia()
+	if !s.Request.AllKnown && !relay.Same(r.bearer(last)) {
+		last = sbi.Identity{} // its own entry may be among the unknown fields
+	}
 	switch {
 	case relay != nil:
 		h.Node, h.Ref = relay, s.Ends.RelayRef()
-	case last.Name != "" || s.Parent != nil:
+	case len(s.Request.Via) > 0 || s.Parent != nil:
 		claim := network.Claim{Source: network.FromVia, Frame: s.Request.Frame}
-		if !last.IsPseudonym() && (s.Parent == nil || last != s.Parent.Request.LastVia() || len(s.ViaSince(s.Parent)) > 0) {
+		if last.Name != "" && !last.IsPseudonym() && (s.Parent == nil || last != s.Parent.Request.LastVia() || len(s.ViaSince(s.Parent)) > 0) {
 			claim.Identity = last
 		}
 		h.Node = r.View.Mentioned(network.Mention{Host: s.Ends.From, Claim: claim}, s.Start)
@@ -72,9 +75,14 @@ func (r *Route) sender(s *tree.Span) Hop {
 		h.Ref = h.Node.Ref
 	}
 	if last.NamesOneRelay() && r.wrote(relay, last) {
-		h.Name, h.Doubtful = last.Name, s.Request.ViaInferred
+		h.Name, h.Doubtful = last.Name, !s.Request.AllRead
 	}
 	return h
+}
+
+func (r *Route) bearer(entry sbi.Identity) *network.Node {
+	bearer, _ := r.View.Bearer(entry.Name, r.Root.Start)
+	return bearer
 }
 
 // wrote reports whether nothing speaks against a Via entry being the relay's own. relay may be nil.
@@ -82,7 +90,7 @@ func (r *Route) wrote(relay *network.Node, entry sbi.Identity) bool {
 	if relay == nil || relay.Signs(entry.Name) {
 		return true
 	}
-	if bearer, _ := r.View.Bearer(entry.Name, r.Root.Start); bearer != nil {
+	if bearer := r.bearer(entry); bearer != nil {
 		return bearer.Same(relay)
 	}
 	mayBeNewPod := !relay.AtHome && !relay.Signs(relay.AddressedAs())
@@ -98,6 +106,9 @@ func (r *Route) addVia(entries []sbi.Identity, s *tree.Span) {
 	}
 	for _, entry := range entries {
 		r.Hops = append(r.Hops, r.named(network.FromVia, entry, s, &s.Request))
+	}
+	if !s.Request.AllKnown && len(entries) > 0 && sender.Name == "" && !sender.Node.Listens() {
+		return // the sender is most likely the last of them
 	}
 	r.Hops = append(r.Hops, sender)
 }
@@ -156,7 +167,7 @@ func (r *Route) addSCPs(count int, evidence *tree.Span) {
 // addResponseVia adds the relays that a response passed before the leg's receiver. Its Via lists the farthest first.
 func (r *Route) addResponseVia(s *tree.Span) {
 	via := s.Response.Via
-	if len(via) > 0 && r.wrote(s.To, via[len(via)-1]) {
+	if len(via) > 0 && r.wrote(s.To, via[len(via)-1]) && (s.Response.AllKnown || !s.ReachedOtherThan(via[len(via)-1], r.View)) {
 		r.nameLast(via[len(via)-1:], &s.Response)
 		via = via[:len(via)-1]
 	}

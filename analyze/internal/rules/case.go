@@ -136,6 +136,11 @@ func (c *Case) client() *network.Ref { return c.Hops[0].Ref }
 
 // isGuess reports whether what a relay did between two legs is concluded and not proven.
 func isGuess(out *tree.Span) bool {
+	// With a damaged header block, or without the response, it may be the leg of an identical request or another lap.
+	in := out.Parent
+	if !in.Request.AllRead || !out.Request.AllRead || in.EndUnknown() != out.EndUnknown() {
+		return true
+	}
 	if out.Tie == tree.ByConnection {
 		return !out.Ends.OwnerProven
 	}

@@ -8,23 +8,35 @@ import (
 	"sbiscope/internal/sbi"
 )
 
-// ViaSince returns the entries that the request's Via has gained since p, where both lists are known. An entry that
-// a relay wrote twice in a row counts once.
+// ViaSince returns the entries that the request's Via is known to have gained since p. An entry that a relay wrote
+// twice in a row counts once. Where p's list may lack entries, only those from its receiver's on are new.
 func (s *Span) ViaSince(p *Span) []sbi.Identity {
-	if len(s.Request.Via) == 0 || !p.Request.AllKnown && len(p.Request.Via) == 0 {
+	via := s.Request.Via
+	if len(via) == 0 {
 		return nil
 	}
-	added, _ := leg.Added(p.Request.Via, s.Request.Via)
+	added, _ := leg.Added(p.Request.Via, via)
 	if len(added) == 2 && added[0] == added[1] && s.Ends.From == p.To.At.Host() {
 		return added[:1]
 	}
-	return added
+	if p.Request.AllRead {
+		return added
+	}
+	for i := len(added) - 1; i >= 0; i-- {
+		if p.To.Signs(added[i].Name) {
+			return added[i:]
+		}
+	}
+	if p.Request.AllKnown && len(added) == 1 {
+		return added
+	}
+	return nil
 }
 
 // LostVia reports whether the request is known to lack entries that p's Via had.
 func (s *Span) LostVia(p *Span) bool {
 	_, kept := leg.Added(p.Request.Via, s.Request.Via)
-	return !kept && s.Request.AllRead && p.Request.AllKnown
+	return !kept && s.Request.AllRead && !p.Request.ViaInferred
 }
 
 // PassedOn returns the child whose response the leg's receiver passed back, or nil. It goes by the legs, since many
@@ -34,8 +46,12 @@ func (s *Span) PassedOn() *Span {
 	if c == nil || s.Status == 0 || c.Status != s.Status || c.Done > s.Done {
 		return nil
 	}
-	signedAnew := s.Server != c.Server && c.Server != "" && len(s.Response.Via) == 0 && sbi.ParseProduct(s.Server).NamesOneRelay()
-	if signedAnew && s.To.Keeps&leg.Server != 0 {
+	var signer sbi.Identity
+	if s.Server != c.Server && c.Server != "" {
+		signer = sbi.ParseProduct(s.Server)
+	}
+	signedAnew := signer.NamesOneRelay() && len(s.Response.Via) == 0
+	if (signedAnew && s.To.Keeps&leg.Server != 0) || (signer.Name != "" && !sbi.IsRelay(signer.Type)) {
 		return nil
 	}
 	if !c.Response.SameBody(&s.Response) && (signedAnew || c.Cause() != s.Cause()) {

@@ -108,6 +108,16 @@ func (s *Span) SameAnswer(other *Span) bool {
 	return s.Answered() && other.Answered() && sameStatus && s.Response.SameBody(&other.Response)
 }
 
+// Delivered reports whether a producer answered the leg, or one that it led to.
+func (s *Span) Delivered() bool {
+	for ; s != nil; s = s.LastChild {
+		if s.Served() {
+			return true
+		}
+	}
+	return false
+}
+
 // Answering returns the child on the branch that answered, or nil.
 func (s *Span) Answering() *Span {
 	answering := s.LastChild
