@@ -162,3 +162,19 @@ func IsUUID(s string) bool {
 }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+
+// AreReplicas reports whether two host names may be those of pods of one workload, which Kubernetes names alike up
+// to the last hyphen of the first label. Names such as "scp-1" and "scp-2" share only their type, and are not.
+func AreReplicas(a, b string) bool {
+	workload := func(name string) string {
+		label, _, _ := strings.Cut(name, ".")
+		return label[:max(strings.LastIndexByte(label, '-'), 0)]
+	}
+	return a != b && workload(a) != "" && workload(a) == workload(b) && !IsRelay(strings.ToUpper(workload(a)))
+}
+
+// IsPodOf reports whether a host name may be that of a pod behind a service: its first label extends the service's.
+func IsPodOf(pod, service string) bool {
+	label, _, _ := strings.Cut(service, ".")
+	return label != "" && strings.HasPrefix(pod, label+"-")
+}

@@ -43,7 +43,7 @@ func (j *joiner) senderTie(c *tree.Span, l link) tree.Tie {
 		return tree.ByVia
 	case leavesAddressOf(c, p):
 		return tree.ByAddress
-	case ends.Pool.Same(p.To):
+	case ends.Pool.Same(p.To) || (ends.Listener.IsPodOf(p.To) && ends.From != p.Ends.From):
 		return tree.ByPod
 	case ends.Owner.Same(p.To) && (ends.OwnerProven || j.round == weak):
 		return tree.ByConnection
@@ -57,29 +57,6 @@ func isSender(c, p *tree.Span) bool { return leavesAddressOf(c, p) || c.Ends.Poo
 
 func leavesAddressOf(c, p *tree.Span) bool {
 	return c.Ends.From == p.To.At.Host() && !c.Ends.Shared && p.Ends.From != c.Ends.From
-}
-
-// isHandOff reports whether a sidecar took the link's parent and passed it on as c. It leaves the address, Via and the
-// hop count as they are. Inbound, it sends from its pod's localhost. Outbound, it sends from the application's address.
-func isHandOff(c *tree.Span, l link) bool {
-	p, from := l.parent, c.Ends.From
-	if c.Conn == p.Conn || len(c.Request.Via) != len(p.Request.Via) || c.Hops != p.Hops || !agree(c.Authority, p.Authority) {
-		return false
-	}
-	if c.Start > p.Done || (c.Answered() && c.Done > p.Done && !p.Aborted()) || l.changed&^leg.AnyID != 0 {
-		return false
-	}
-	marked := l.same&leg.AnyID != 0 || (c.Request.Has&^p.Request.Has&leg.HasProxyHeader != 0 && p.Request.AllKnown)
-	switch to := c.Ends.To.At; {
-	case from == p.Ends.From:
-		return marked && p.Tie != tree.BySidecar && !from.IsLocalhost() && (to == p.To.At || c.Authority != "")
-	case from.IsSidecar():
-		return !p.Ends.From.IsLocalhost()
-	case from.IsLocalhost():
-		return !p.Ends.From.IsLocalhost() && ((to.IsLocalhost() && !p.To.At.IsLocalhost()) || (marked && to == p.To.At))
-	default:
-		return marked && from == to.Host() && to == p.To.At && c.Request.Has&leg.HasProxyHeader != 0
-	}
 }
 
 // isSignedBy reports whether the first entry that c's Via has gained since p is that of p's receiver.
@@ -112,11 +89,14 @@ func (j *joiner) isDirect(c, p *tree.Span, tie tree.Tie) bool {
 	if tie == tree.ByVia && !c.Request.AllKnown { // a later entry may be among its unknown fields
 		return isSender(c, p) || c.Ends.Relay() == nil && c.Ends.Listener == nil || c.Ends.Relay().Same(p.To)
 	}
-	if tie.IsFirm() || c.Ends.From == p.To.At.Host() {
+	if tie == tree.ByVia || c.Ends.From == p.To.At.Host() {
 		return true
 	}
 	if c.Hops >= 0 && p.Hops-c.Hops > 1 {
 		return false
+	}
+	if tie.IsFirm() {
+		return true
 	}
 	if last := c.Request.LastVia(); last != p.Request.LastVia() && c.Request.AllKnown && p.Request.AllKnown && p.ReachedOtherThan(last, j.view) {
 		return false

@@ -109,16 +109,20 @@ func isIdentified(c *tree.Span, l link) bool {
 	if !mayBeSamePath(below, above) {
 		return false
 	}
-	if l.same&leg.AnyID != 0 || (c.Key != 0 && c.Key == p.Key) || (c.Response.HasBody && c.Response.Sum == p.Response.Sum) {
+	if l.same&leg.AnyID != 0 || (c.Key != 0 && c.Key == p.Key) || strings.HasSuffix(p.Path, leg.DefaultSubscriptionPath) {
+		return true
+	}
+	sameAnswer := c.Response.HasBody && c.Response.Sum == p.Response.Sum
+	if sameAnswer && max(c.Status, p.Status) < 300 {
 		return true
 	}
 	// Callbacks are posted, often have one body for all, and get none back.
 	method := cmp.Or(c.Method, p.Method)
 	mayBeCallback := method == "" || (method == http.MethodPost && !isService(above) && !isService(below))
-	if strings.HasSuffix(p.Path, leg.DefaultSubscriptionPath) {
-		return true
-	}
-	return !mayBeCallback && (l.same&(leg.Body|leg.Stamp) != 0 || (c.Request.Message != nil && p.Request.Message != nil))
+	bothAsked := c.Request.Message != nil && p.Request.Message != nil
+	// One fault gives many requests the same error, so it counts only where it was passed back at once.
+	passedBack := sameAnswer && p.Done-c.Done <= tightly
+	return !mayBeCallback && (l.same&(leg.Body|leg.Stamp) != 0 || bothAsked || passedBack)
 }
 
 func isService(s *tree.Span) bool { return s.Resource.Service != "" && !s.IsCallback() }
@@ -216,7 +220,7 @@ func mayPrecede(earlier, later, p *tree.Span) bool {
 	switch {
 	case later.Start > p.Done:
 		return false
-	case earlier.Skewed || later.Skewed: // their order is not known
+	case earlier.Skewed || later.Skewed || earlier.First().Input != later.First().Input: // their order is not known
 		return earlier.To != later.To && (failed(earlier) || failed(later))
 	case failed(earlier) && earlier.Done-jitter <= later.Start && earlier.Done <= later.Done:
 		return true

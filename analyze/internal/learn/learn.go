@@ -44,7 +44,11 @@ func (x *Learner) Identities(first *tree.Span, view *network.View) {
 		switch {
 		case s.Parent == nil:
 			x.started(s)
-		case s.Tie != tree.AcrossLimit && s.Tie != tree.BySidecar:
+		case s.IsOutbound():
+			o.Outbound, o.Service = true, s.Parent.To.At
+		case s.Tie == tree.BySidecar:
+			o.Inbound, o.Service = true, s.Parent.To.At
+		case s.Tie != tree.AcrossLimit && !s.Ends.HidesSender():
 			x.forwarded(s, roams, !looped && s.Served() && s.PathKey != 0 && s.PathKey == s.Parent.PathKey)
 		}
 		if s.Request.Message != nil {
@@ -78,6 +82,7 @@ func (x *Learner) started(s *tree.Span) {
 		if registers && sbi.IsUUID(id) && (s.Method == http.MethodPut || s.Method == http.MethodPatch) {
 			o.Instance = strings.ToLower(id)
 		}
+		o.OwnRequest = !s.Routed() && s.Request.AllKnown && sbi.ServiceType(s.Resource.Service) == sbi.NRF
 		o.AsksForToken = s.Resource.Service == sbi.ServiceToken && sbi.IsRelay(o.Self.Type)
 	}
 	switch s.Resource.Service {
@@ -105,7 +110,7 @@ func (x *Learner) readHandshake(s *tree.Span) {
 		return
 	}
 	if sender := sbi.JSON(s.Request.Body).Get("sender").Str; sender != "" {
-		x.sighting.Self = sbi.NewIdentity(sbi.SEPP, sender)
+		x.sighting.Self, x.sighting.OwnRequest = sbi.NewIdentity(sbi.SEPP, sender), true
 	}
 	if s.Succeeded() && !s.AddressesRelay() {
 		x.claim(network.FromHandshake, sbi.NewIdentity(sbi.SEPP, sbi.JSON(s.Response.Body).Get("sender").Str), s.Response.Frame)
@@ -141,7 +146,8 @@ func (x *Learner) forwarded(c *tree.Span, roams, delivered bool) {
 		return
 	}
 	// In a ring, the request may have passed relays that no tap sees before it came back into view.
-	f.Proven = c.Tie.IsFirm() || delivered
+	mayBeSidecar := c.Ends.From == p.Outermost().Ends.From && !(c.Request.AllKnown && p.Request.AllKnown)
+	f.Proven = c.Tie.IsFirm() || (delivered && !mayBeSidecar)
 	f.AddsToken = p.Request.AllRead && c.Request.Has&^p.Request.Has&leg.HasToken != 0
 	if c.Request.AllRead && p.Request.AllRead {
 		f.AddsVia = network.Did(len(added) > 0 || (c.LostVia(p) && len(c.Request.Via) > 0))
@@ -282,7 +288,7 @@ func (x *Learner) readServer(s *tree.Span, server sbi.Identity) {
 		known := s.Request.AllKnown || s.To.IsProducer()
 		own = known && !s.AnsweredFromBeyond(server, x.view) && (s.Status >= 300 || !s.AddressesRelay())
 		spent := s.Cause() == sbi.CauseHops && s.Hops == 0
-		shown = spent || server.Name == sbi.Host(s.Authority) || s.To.HasPods || s.To.Guards.AddsVia == network.Always
+		shown = spent || server.Name == sbi.Host(s.Authority) || (s.To.HasPods && sbi.IsPodOf(server.Name, s.To.AddressedAs())) || s.To.Guards.AddsVia == network.Always
 	}
 	if !own {
 		return

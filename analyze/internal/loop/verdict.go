@@ -100,7 +100,8 @@ func (v *Verdict) isLoop() bool {
 	served, rejected := r.Root.Delivered(), r.Root.StoppedByDefence() || leaf.StoppedByDefence()
 	if a.Leg != nil && b.Leg != nil && a.Node.At == b.Node.At {
 		// A gateway in front of several nodes is passed once for each of them.
-		return !served || v.Visits > 2 || (a.Leg.Authority == b.Leg.Authority && !a.Doubtful && !b.Doubtful)
+		sameAuthority := a.Leg.Authority != "" && a.Leg.Authority == b.Leg.Authority
+		return !served || v.Visits > 2 || (sameAuthority && !a.Doubtful && !b.Doubtful)
 	}
 	switch {
 	case rejected:
@@ -163,7 +164,13 @@ func (v *Verdict) weighLinks() {
 		if h.Doubtful {
 			v.Doubts |= Inferred
 		}
+		if h.Leg != nil && h.Ref.Name == "" && !h.Entry().Request.AllKnown { // its :authority might show a pool
+			v.Doubts |= EntryUnseen
+		}
 		entry := h.Entry()
+		if h.Sent {
+			entry = h.Evidence
+		}
 		switch {
 		case h.Node == nil:
 			v.Doubts |= doubt
@@ -183,17 +190,19 @@ func (v *Verdict) weighLinks() {
 // hidesNoRelay reports whether every relay between a leg and its parent is on the route.
 func (v *Verdict) hidesNoRelay(s *tree.Span, someAtHome bool) bool {
 	p := s.Parent
-	if s.Tie == tree.ByVia {
+	if s.Tie == tree.ByVia && s.Request.AllKnown {
 		return s.Hops < 0 || p.Hops < 0 || p.Hops-s.Hops <= max(len(s.ViaSince(p)), 1)
 	}
 	switch {
-	case !s.Direct:
+	case !s.Direct || s.Ends.HidesSender() || s.Request.Message == nil:
 		return false
 	case s.Ends.From.IsLocalhost():
 		// A tap on localhost sees every relay of the host, but a filter may have left out all but one.
 		return v.Again > v.First+1 && (v.Visits >= minCertainVisits || s.Ends.OwnerProven)
 	case s.Ends.From == p.To.At.Host():
 		return s.Tie != tree.ByTiming || v.Visits >= minCertainVisits
+	case v.Again == v.First+1 && (s.Hops < 0 || p.Hops-s.Hops != 1):
+		return false // a relay that no tap saw is likelier than a pool that sends to itself
 	default:
 		// Where the other relays send from their own addresses, this one more likely is another relay's.
 		return s.Ends.Relay().Same(p.To) && (p.To.IsPool || !someAtHome)
@@ -208,6 +217,15 @@ func (v *Verdict) weighNames() {
 	isPodName := func(h route.Hop) bool { return h.Name != "" && h.Node.Listens() && !h.Node.Main.IsCalled(h.Name) }
 	if v.Again-min(v.First, 1) > 2 && slices.ContainsFunc(hops[:v.Again], unplaced) && slices.ContainsFunc(hops, isPodName) {
 		v.Doubts |= EntryUnseen
+	}
+	for i, a := range hops[:v.Again] {
+		mayBeOnePool := func(b route.Hop) bool {
+			alike := (a.Ref.Name != "" && a.Ref.Name == b.Ref.Name) || (unplaced(a) && sbi.AreReplicas(a.Name, b.Name))
+			return alike && !a.Node.Same(b.Node)
+		}
+		if slices.ContainsFunc(hops[i+1:v.Again], mayBeOnePool) {
+			v.Doubts |= EntryUnseen
+		}
 	}
 }
 
@@ -224,9 +242,10 @@ func (v *Verdict) weighEntry() {
 		sameAddress := entry != nil && entry != root && entry.Ends.From == root.Ends.From
 		return sameAddress || h.Node.Same(sender.Node) || h.Node.Same(root.Ends.Owner)
 	})
-	// A relay that nothing places may be a pod of one in the ring.
-	unplaced := (root.Ends.CarriesRelayed() || root.Ends.AddressRelays) && !sender.Node.Listens()
-	if sentByRing || (unplaced && !v.showsEveryPool()) {
+	// A sender that may relay, from an address on which it does not listen, may be a pod of a relay in the ring.
+	unplaced := (root.Ends.CarriesRelayed() || root.Ends.AddressRelays) && !root.Ends.Listener.Same(sender.Node)
+	mayHaveVia := !root.Request.AllKnown && (root.Ends.Listener == nil || !root.Ends.Listener.IsProducer())
+	if sentByRing || mayHaveVia || root.Ends.HidesSender() || (unplaced && !v.showsEveryPool()) {
 		v.Doubts |= EntryUnseen
 	}
 	closing := r.Hops[v.Again].Entry()
@@ -265,7 +284,7 @@ func rejection(r *route.Route) Verdict {
 	if adjacent && before.Node != nil && (r.Origin > 1 || before.Node.Main.IsRelay()) {
 		v.Closer = *before
 		entry := rejecter.Entry()
-		if !r.OriginLikely && entry != nil && entry.Tie.IsFirm() {
+		if !r.OriginLikely && entry != nil && entry.Tie.IsFirm() && r.OriginLeg.Response.AllKnown {
 			v.Doubts = 0
 		}
 	}

@@ -22,6 +22,9 @@ type Ends struct {
 	// Mixed tells that the connection carries the requests of several NF types. AddressRelays tells that this or
 	// another connection from the address carries relayed requests.
 	Mixed, AddressRelays bool
+	// Inbound and Outbound mark a connection on which a sidecar passes requests into its pod, or out of it. To is the
+	// pod's, even where the connection is to localhost.
+	Inbound, Outbound bool
 
 	relayRef *Ref
 	self     sbi.Identity
@@ -44,9 +47,26 @@ func (v *View) Ends(conn *decode.Conn, when int64) *Ends {
 		Owner: v.knownListener(facts.owner.get(), when), OwnerProven: facts.proven,
 		Mixed: facts.mixed, AddressRelays: v.host(from).relays, self: facts.self, instance: facts.instance,
 	}
+	if e.Listener != nil && e.Listener.Relays { // that outweighs a link which skipped it
+		e.Pool, e.Owner = e.Pool.onlyIfSame(e.Listener), e.Owner.onlyIfSame(e.Listener)
+	}
+	e.Outbound = facts.outbound
+	if pod := v.knownListener(facts.inbound.get(), when); pod != nil && (pod.Same(e.To) || e.To.At.IsLocalhost() || !e.To.IsKnown()) {
+		e.To, e.Inbound, e.Owner = pod, true, nil
+	}
 	v.ends[conn.ID] = e
 	return e
 }
+
+func (n *Node) onlyIfSame(other *Node) *Node {
+	if n.Same(other) {
+		return n
+	}
+	return nil
+}
+
+// HidesSender reports whether the connection is a sidecar's, so that its address says nothing about the hop before.
+func (e *Ends) HidesSender() bool { return e.Inbound || e.From.IsSidecar() }
 
 // Relay returns the relay that is proven to be the sender, or nil.
 func (e *Ends) Relay() *Node {

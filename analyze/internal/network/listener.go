@@ -32,6 +32,8 @@ type listener struct {
 	signatures []signature
 	authority  tally[string]
 	prefix     string
+	// service is the address for which sidecars pick this pod.
+	service tally[Endpoint]
 
 	forwarded, served support
 	// atHome tells that it sends from its own address or from localhost. pods lists its other addresses.

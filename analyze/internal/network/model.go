@@ -63,12 +63,17 @@ type connection struct {
 	instance string
 	// mixed marks a connection with requests of several NF types, which only a relay sends.
 	mixed bool
+	// inbound is the listener into whose pod a sidecar passes requests on it. outbound marks one that leaves a sidecar.
+	inbound  tally[Endpoint]
+	outbound bool
 }
 
 type connRecord struct {
 	connection
 	record
 	opened int64
+	// own is the name in the requests that a relay made for itself on it.
+	own sbi.Identity
 	// unpublished tells that it changed on its first stream, which for many connections is the only one.
 	unpublished bool
 }
@@ -110,6 +115,12 @@ func (m *Model) Add(s *Sighting) {
 		m.hosts.touch(sender)
 	}
 	conn.unpublished = conn.unpublished || before.self != conn.self || before.instance != conn.instance || before.mixed != conn.mixed
+	if s.Inbound || s.Outbound {
+		m.addHandOff(s, conn)
+	}
+	if s.OwnRequest && sbi.IsRelay(s.Self.Type) {
+		conn.own = s.Self
+	}
 	if s.Forwarding.By.Port != 0 {
 		m.addForwarding(s, conn, sender)
 	}
@@ -142,17 +153,40 @@ func (m *Model) host(at Endpoint, now int64) *hostRecord {
 	return r
 }
 
-func (m *Model) addReceiver(s *Sighting, opened int64) {
-	r := m.listeners.records[s.To.key()]
+// listener returns the record of an endpoint that was reached.
+func (m *Model) listener(at Endpoint, now int64) *listenerRecord {
+	r := m.listeners.records[at.key()]
 	if r == nil {
 		m.serial++
-		r = &listenerRecord{listener: listener{at: s.To, serial: m.serial}}
-		m.listeners.put(s.To.key(), r)
+		r = &listenerRecord{listener: listener{at: at, serial: m.serial}}
+		m.listeners.put(at.key(), r)
 		m.listeners.touch(r)
 	}
-	if r.lastSeen == 0 || s.Time/silence != r.lastSeen/silence { // now and then, so that its host is not forgotten
-		m.listenOn(s.To, s.Time)
+	if r.lastSeen == 0 || now/silence != r.lastSeen/silence { // now and then, so that its host is not forgotten
+		m.listenOn(at, now)
 	}
+	return r
+}
+
+// addHandOff marks a sidecar's connection. Where it leads to another address than the leg before, that is a pod's.
+func (m *Model) addHandOff(s *Sighting, conn *connRecord) {
+	if s.Inbound {
+		conn.unpublished = conn.inbound.add(s.To) || conn.unpublished
+	}
+	conn.unpublished = set(&conn.outbound, s.Outbound) || conn.unpublished
+	pod := ServerOf(s.Conn)
+	if pod.Host() == s.Service.Host() || pod.IsLocalhost() || s.Service.Host() == ClientOf(s.Conn) {
+		return
+	}
+	r := m.listener(pod, s.Time)
+	r.lastSeen = max(r.lastSeen, s.Time)
+	if r.service.add(s.Service) {
+		m.listeners.touch(r)
+	}
+}
+
+func (m *Model) addReceiver(s *Sighting, opened int64) {
+	r := m.listener(s.To, s.Time)
 	since, holdBack := r.succession(s, opened)
 	r.lastSeen = max(r.lastSeen, s.Time)
 	if since != 0 {
@@ -228,6 +262,7 @@ func (m *Model) addForwarding(s *Sighting, conn *connRecord, sender *hostRecord)
 	}
 	switch from := ClientOf(s.Conn); {
 	case !f.Direct:
+		m.disown(f.By, conn, sender)
 	case from == f.By.Host() || from.IsLocalhost():
 		changed = set(&r.atHome, true) || changed
 	case f.Proven:
@@ -242,6 +277,16 @@ func (m *Model) addForwarding(s *Sighting, conn *connRecord, sender *hostRecord)
 	}
 }
 
+// disown weighs a leg that came from beyond a relay against taking its sender for a pod of that relay.
+func (m *Model) disown(relay Endpoint, conn *connRecord, sender *hostRecord) {
+	if conn.owner.value == relay {
+		conn.unpublished = conn.owner.add(Endpoint{}) || conn.unpublished
+	}
+	if sender.owner.value == relay && sender.owner.add(Endpoint{}) {
+		m.hosts.touch(sender)
+	}
+}
+
 func (l *listener) addHabits(f *Forwarding) bool {
 	kept, rewritten, addsVia := l.kept|f.Kept, l.rewritten|f.Rewritten, l.guards.AddsVia|f.AddsVia
 	changed := kept != l.kept || rewritten != l.rewritten || addsVia != l.guards.AddsVia
@@ -251,10 +296,10 @@ func (l *listener) addHabits(f *Forwarding) bool {
 
 // nameOwner gives a relay the name under which it sends its own requests on a connection.
 func (m *Model) nameOwner(conn *connRecord, frame int64) {
-	if !sbi.IsRelay(conn.self.Type) || conn.owner.support == 0 {
+	if conn.own.Type == "" || conn.owner.support == 0 {
 		return
 	}
-	self := conn.self
+	self := conn.own
 	if self.Name == "" {
 		self.Name = conn.instance
 	}

@@ -54,6 +54,9 @@ func (n *Node) Same(other *Node) bool {
 // Listens reports whether the node, or one that it is a part of, was seen to receive a request.
 func (n *Node) Listens() bool { return n.Main.facts != nil || n.Main.members != nil }
 
+// IsKnown reports whether the traffic has told anything about the node but its address.
+func (n *Node) IsKnown() bool { return n.Relays || len(n.Claims) > 0 }
+
 // Instance returns the node's NF instance ID, or "".
 func (n *Node) Instance() string { return n.Main.instance }
 

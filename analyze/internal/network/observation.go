@@ -31,9 +31,16 @@ type Sighting struct {
 	// Authority and Prefix are those of a request that was written for the receiver.
 	Authority, Prefix string
 
+	// Inbound tells that a sidecar passed the leg into its pod, and Outbound that one passed it out. Service is where
+	// the leg before it was sent.
+	Inbound, Outbound bool
+	Service           Endpoint
+
 	// Self and Instance are who the sender says it is, in a request that no captured leg led to.
 	Self     sbi.Identity
 	Instance string
+	// OwnRequest tells that it is one that relays make for themselves, so that Self was not passed on.
+	OwnRequest bool
 	// Relayed tells that the request has passed a relay. AsksForToken tells that a relay asks the NRF for one.
 	Relayed, AsksForToken bool
 

@@ -15,12 +15,25 @@ func (v *View) podAddresses(facts *listener) []Endpoint {
 	return slices.DeleteFunc(slices.Clone(facts.pods), func(at Endpoint) bool { return v.host(at).owner.get() != facts.at })
 }
 
+// serviceOf returns the listener at the service address for which sidecars pick n, or nil.
+func (v *View) serviceOf(n *Node) *Node {
+	at := n.facts.service.get()
+	facts, known := v.snapshot.listeners.Get(at.key())
+	if !known || facts.service.support > 0 { // a pod is no service
+		return nil
+	}
+	return v.Listener(at, n.until-1)
+}
+
+// IsPodOf reports whether the node, which may be nil, is a listener that sidecars pick for that pool.
+func (n *Node) IsPodOf(pool *Node) bool { return n.Same(pool) && n.facts.service.support > 0 }
+
 // poolOf returns the pool of the listeners that share n's authority, or nil where it has that to itself.
 func (v *View) poolOf(n *Node) *Node {
 	authority := n.facts.authority.get()
 	var members []*Node
 	for _, other := range v.listenersNamed(authorityName(authority), n.until-1) {
-		if other.facts.authority.get() == authority && n.mayPoolWith(other) {
+		if other.facts.authority.get() == authority && other.facts.service.support == 0 && n.mayPoolWith(other) {
 			members = append(members, other)
 		}
 	}

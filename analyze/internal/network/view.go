@@ -117,6 +117,9 @@ func (v *View) placed(n *Node) *Node {
 	if n.Main != nil {
 		return n
 	}
+	if service := v.serviceOf(n); service != nil {
+		return n.standFor(service.Main)
+	}
 	if pool := v.poolOf(n); pool != nil {
 		return n.standFor(pool)
 	}
@@ -252,6 +255,9 @@ func (m Mention) id() string {
 // mainOf finds the listener that a client or a name is: by its instance ID, its name, or the address that both have.
 func (v *View) mainOf(n *Node, when int64) *Node {
 	said := n.mention.Claim
+	if l := v.soleListener(n.At, when); l != nil && l.Relays && said.Source == FromUserAgent && sbi.IsRelay(said.Type) {
+		return l.Main // it may have passed on the User-Agent of a relay before it
+	}
 	for _, name := range [...]string{n.instance, said.Name} {
 		bearer, _ := v.Bearer(name, when)
 		if bearer != nil && (said.Type == "" || bearer.nfType == "" || said.Type == bearer.nfType) {

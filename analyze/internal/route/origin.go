@@ -29,10 +29,13 @@ func (r *Route) findOrigin(s *tree.Span) {
 	case s.IsSBI() && s.AnsweredFromBeyond(server, r.View):
 		r.addBeyond(s, server)
 	default:
-		r.OriginLikely = !isOwnError(s, server)
+		r.OriginLikely = !isOwnError(s, server) || (r.LacksMessages() && !s.To.IsProducer() && s.Hops != 0)
 	}
 	maker := &r.Hops[r.Origin]
 	r.OriginLikely = r.OriginLikely || maker.Node == nil || (maker.Leg == nil && (s.Response.ServerInferred || (maker.Doubtful && !maker.goesBy(server.Name))))
+	if server.Type != "" && maker.Ref.Type != "" && server.Type != maker.Ref.Type && !sbi.IsRelay(server.Type) {
+		r.OriginLikely = true // the traffic contradicts itself
+	}
 	r.Originator = r.podOf(maker, server)
 }
 
@@ -46,7 +49,7 @@ func (r *Route) podOf(maker *Hop, server sbi.Identity) *network.Ref {
 		signed = server.Name
 	}
 	pod := r.View.Pod(maker.Node, network.Endpoint{}, signed)
-	if pod.Pool == nil && maker.Leg == r.OriginLeg {
+	if pod.Pool == nil && maker.Leg == r.OriginLeg && (maker.Leg.LastChild == nil || !maker.Leg.LastChild.EndUnknown()) {
 		pod = r.receiverPod(maker.Leg, "")
 	}
 	if pod.Pool == nil {

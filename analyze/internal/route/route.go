@@ -131,6 +131,11 @@ func (r *Route) follow() {
 	}
 }
 
+// LacksMessages reports whether the capture lost a request on the way, so that it may have lost whole legs too.
+func (r *Route) LacksMessages() bool {
+	return slices.ContainsFunc(r.Branch, func(s *tree.Span) bool { return s.Request.Message == nil })
+}
+
 // SenderOf returns the hop that sent a leg.
 func (r *Route) SenderOf(s *tree.Span) Hop {
 	switch s = s.Outermost(); {

@@ -38,7 +38,12 @@ func unanswered(c *Case) {
 		}
 		silent, sender := l.To.Ref, c.SenderOf(l).Ref
 		f := Finding{Node: silent, Legs: []*tree.Span{l}, Title: say("%s does not answer", silent)}
-		f.Likely = (last != nil && (!last.Answered() || last.Done > l.Done)) || (last == nil && l.AddressesRelay() && !l.To.Relays && l.Outcome != decode.Reset)
+		if last != nil {
+			f.Likely = !last.Answered() || last.Done > l.Done
+		} else { // it may have passed the request on where no tap saw it, or where the legs could not be joined
+			unseenRelay := l.AddressesRelay() && !l.To.Relays && l.Outcome != decode.Reset
+			f.Likely = unseenRelay || (!l.Request.AllKnown && !l.To.IsProducer())
+		}
 		if last != nil && last.Answered() && last.Done > l.Done { // it was still waiting
 			f.Node, f.Legs = last.To.Ref, []*tree.Span{l, last}
 			f.Title = say("%s answers too late", f.Node)
