@@ -40,6 +40,23 @@ type Page struct {
 	Next   string           `json:"next"`
 }
 
+// IncidentQuery selects incidents: all in its scope, or the one with ID.
+type IncidentQuery struct {
+	Scope
+	ID string
+	// Limit is the size of the page: at most 1,000, which is also the default.
+	Limit  int
+	Cursor string
+}
+
+// IncidentPage is one page of incidents. Next is the cursor of the following page, and empty on the last.
+type IncidentPage struct {
+	Incidents []analyze.Incident
+	Next      string
+	// Others lists the incidents of all other pages with their kind, title, node, times and counts only.
+	Others []analyze.Incident
+}
+
 // Topology is the graph of nodes and the links between them.
 type Topology struct {
 	Nodes []analyze.Node `json:"nodes"`

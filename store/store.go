@@ -35,14 +35,21 @@ type Writer interface {
 	PutSource(ctx context.Context, source Source) error
 	// Write stores a batch. Writing the same batch again changes nothing.
 	Write(ctx context.Context, batch *Batch) error
-	// DeleteSource removes a source with all that it brought. An unknown ID gives ErrNotFound.
+	// Draft begins a new copy of a source, and returns the ID under which PutSource and Write fill it.
+	// Readers see the earlier copy until PutSource gets the draft as "done", and from then on the new one.
+	// A draft that is put as "failed", or not at all for a minute, is given up: PutSource then gives ErrNotFound.
+	Draft(ctx context.Context, id string) (string, error)
+	// DeleteSource hides a source from readers in one step, and then sweeps. An unknown ID gives ErrNotFound.
 	DeleteSource(ctx context.Context, id string) error
+	// Sweep frees the space of replaced copies, of drafts that were given up, and of deletions that were cut off.
+	Sweep(ctx context.Context) error
 	// SetRetention limits how long after its start a trace is kept, for all users
 	// of the store and for the traces already in it. 0 lifts the limit.
 	SetRetention(ctx context.Context, retention time.Duration) error
 }
 
 // Reader answers queries. The nodes in its answers carry their latest identity.
+// Each answer comes from one copy of each source, also while that is replaced or deleted.
 type Reader interface {
 	seal.Sealed
 	// Ping reports whether the store can be reached.
@@ -62,6 +69,8 @@ type Reader interface {
 	Trace(ctx context.Context, id string) (*analyze.Trace, error)
 	// Incidents lists the incidents, the gravest and then the largest first, up to 1,000.
 	Incidents(ctx context.Context, scope Scope) ([]analyze.Incident, error)
+	// FindIncidents returns a page of incidents, in the order of Incidents.
+	FindIncidents(ctx context.Context, query IncidentQuery) (IncidentPage, error)
 	// Nodes lists what is known about each node.
 	Nodes(ctx context.Context, scope Scope) ([]analyze.NodeInfo, error)
 	// Topology returns who talked to whom.
@@ -89,6 +98,8 @@ type Source struct {
 	Traces    int64           `json:"traces"`
 	Exchanges int64           `json:"exchanges"`
 	Quality   analyze.Quality `json:"quality"`
+	// Masked tells that its subscribers were replaced by pseudonyms.
+	Masked bool `json:"masked,omitempty"`
 	// Loops lists, while a tap or a stream runs, the loops of the requests that it has not stored yet.
 	Loops []analyze.Incident `json:"loops,omitempty"`
 }

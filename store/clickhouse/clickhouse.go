@@ -70,6 +70,9 @@ func open(ctx context.Context, dsn string, config Config, steps []string) (*data
 		err = db.named(db.pool.QueryRowContext(ctx, "SELECT currentDatabase()").Scan(&db.database))
 	}
 	if err == nil {
+		err = db.checkVersion(ctx)
+	}
+	if err == nil {
 		err = db.migrate(ctx, steps, config.MustExist)
 	}
 	if err != nil {

@@ -86,6 +86,7 @@ func TestOneServer(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *chtest.Server){
 		"CutOffBatch": testCutOffBatch, "UnmergedRepeats": testUnmergedRepeats, "Versions": testVersions,
 		"ManySources": testManySources, "Expiry": testExpiry, "Passwords": testPasswords, "TLS": testTLS,
+		"Deduplication": testDeduplication, "OldServer": testOldServer, "CutOffDeletion": testCutOffDeletion,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server) })
 	}

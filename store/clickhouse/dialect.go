@@ -3,7 +3,6 @@ package clickhouse
 import (
 	"database/sql"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
@@ -16,6 +15,8 @@ type dialect struct{ database string }
 func (dialect) Bind(n int, value any) (string, any) {
 	name, form := "p"+strconv.Itoa(n), "{%s:String}"
 	switch v := value.(type) {
+	case longList:
+		return name, sql.Named(name, v)
 	case time.Time:
 		form, value = "fromUnixTimestamp64Nano({%s:Int64}, 'UTC')", v.UnixNano()
 	case int64:
@@ -51,30 +52,17 @@ func (dialect) HasPart(q *engine.SQL, column, text string) string {
 	return "arrayExists(item -> position(item, " + q.Value(text) + ") > 0, " + column + ")"
 }
 
-// Over HTTP, a query may have 1,000 values of 128 KiB each.
-const mostGroups, mostPairs = 16, 1000
-
 // Names looks up pairs of source and ID where a condition for each group would be too many.
 func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Group) string {
-	if len(groups) <= mostGroups {
+	if engine.Few(groups) {
 		return engine.EachGroup(q, column, groups)
 	}
-	var pairs, conditions []string
-	for _, group := range groups {
-		for _, source := range group.Sources {
-			for _, id := range group.IDs {
-				pairs = append(pairs, source+"\x00"+id)
-			}
-		}
-	}
-	for some := range slices.Chunk(pairs, mostPairs) {
-		conditions = append(conditions, "concat(source, char(0), item) IN "+q.Value(some))
-	}
+	pairs := engine.Pairs(groups, func(source, id string) string { return source + "\x00" + id })
 	list := string(column)
 	if column == engine.Originator {
 		list = "[" + list + "]"
 	}
-	return "arrayExists(item -> " + engine.AnyOf(conditions) + ", " + list + ")"
+	return "arrayExists(item -> concat(source, char(0), item) IN " + q.Value(longList(pairs)) + ", " + list + ")"
 }
 
 func (dialect) Contains(q *engine.SQL, column, text string) string {

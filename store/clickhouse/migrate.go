@@ -97,6 +97,9 @@ func (db *database) checkCluster(host *server, found settings) error {
 }
 
 func (db *database) migrateHost(ctx context.Context, host *server, replicated bool, steps []string, retention int64) error {
+	if err := host.checkVersion(ctx); err != nil {
+		return err
+	}
 	found, err := db.readSettings(ctx, host, len(steps))
 	if err = cmp.Or(err, db.checkCluster(host, found)); err != nil {
 		return err

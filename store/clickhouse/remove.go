@@ -22,7 +22,21 @@ func (db *database) remove(ctx context.Context, host *server, table, where strin
 	return host.exec(ctx, "ALTER TABLE "+db.local(table)+" DELETE"+where+" SETTINGS mutations_sync = 2", arg)
 }
 
-func (db *database) Delete(ctx context.Context, source string) error {
+func (db *database) Delete(ctx context.Context, marks *engine.Rows, keys []string) error {
+	if marks != nil {
+		if err := db.Insert(ctx, marks); err != nil {
+			return err
+		}
+	}
+	for _, key := range keys {
+		if err := db.deleteCopy(ctx, key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (db *database) deleteCopy(ctx context.Context, source string) error {
 	err := db.eachHost(ctx, func(host *server, _ bool) error {
 		for _, table := range slices.Backward(engine.Tables) {
 			if err := db.remove(ctx, host, table.Name, "source = ", source); err != nil {

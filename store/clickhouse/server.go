@@ -50,6 +50,10 @@ func (s *server) named(err error) error {
 }
 
 func (s *server) Query(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	ctx, args, err := sendListsAsTables(ctx, args)
+	if err != nil {
+		return nil, s.named(err)
+	}
 	rows, err := s.pool.QueryContext(ctx, query, args...)
 	return rows, s.named(err)
 }

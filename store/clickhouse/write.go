@@ -2,6 +2,7 @@ package clickhouse
 
 import (
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"fmt"
 	"strings"
@@ -14,15 +15,18 @@ import (
 )
 
 // insertSettings make an acknowledged insert a stored one.
-var insertSettings = driver.Settings{
-	"async_insert":            0,
-	"insert_distributed_sync": 1,
-	// A replicated table would take the rows of a deleted source for repeats, and drop them when they come again.
-	"insert_deduplicate": 0,
-	// A batch has no repeats within itself, and looking for them costs a sixth of the server's time.
-	"optimize_on_insert": 0,
-	// A thin capture may span more than 100 days.
-	"max_partitions_per_insert_block": 0,
+func insertSettings() driver.Settings {
+	return driver.Settings{
+		"async_insert":            0,
+		"insert_distributed_sync": 1,
+		// A table that deduplicates would take the rows of a deleted source for repeats when they come again.
+		// The settings that turn this off differ between versions, while all compare a token in place of the rows.
+		"insert_deduplication_token": rand.Text(),
+		// A batch has no repeats within itself, and looking for them costs a sixth of the server's time.
+		"optimize_on_insert": 0,
+		// A thin capture may span more than 100 days.
+		"max_partitions_per_insert_block": 0,
+	}
 }
 
 // Insert is safe to repeat for two reasons. Every table replaces rows by their key, and
@@ -69,7 +73,7 @@ func (db *database) insert(ctx context.Context, table engine.Table) error {
 	for i, column := range table.Columns {
 		names[i] = column.Name
 	}
-	ctx = driver.Context(ctx, driver.WithSettings(insertSettings))
+	ctx = driver.Context(ctx, driver.WithSettings(insertSettings()))
 	batch, err := db.inserts.PrepareBatch(ctx, "INSERT INTO "+db.Unmerged(table.Name)+" ("+strings.Join(names, ", ")+")")
 	if err != nil {
 		return err

@@ -62,8 +62,18 @@ func (dialect) HasPart(q *engine.SQL, column, text string) string {
 	return "instr(" + column + ", " + q.Value(text) + ")"
 }
 
-func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Group) string {
-	return engine.EachGroup(q, column, groups)
+// Names looks up pairs of source and ID where a condition for each ID would be too many.
+func (d dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Group) string {
+	if engine.Few(groups) {
+		return engine.EachGroup(q, column, groups)
+	}
+	if column == engine.Originator {
+		pairs := engine.Pairs(groups, func(source, id string) string { return source + "|" + id })
+		return d.In("source || '|' || originator", q.Value(pairs))
+	}
+	pairs := engine.Pairs(groups, func(source, id string) string { return source + "|" + itemEscaper.Replace(id) })
+	items := `json_each('[' || replace(json_quote(` + string(column) + `), '|', '","') || ']') AS item`
+	return "EXISTS (SELECT 1 FROM " + items + " WHERE " + d.In("source || '|' || item.value", q.Value(pairs)) + ")"
 }
 
 func (dialect) Contains(q *engine.SQL, column, text string) string {

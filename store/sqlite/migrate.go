@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"time"
 
-	driver "modernc.org/sqlite"
 	codes "modernc.org/sqlite/lib"
 
 	"sbiscope/store/internal/engine"
@@ -71,7 +70,7 @@ func (db *database) migrate(ctx context.Context, steps []string) error {
 func (db *database) prepareFile(ctx context.Context) error {
 	for tries := 1; ; tries++ {
 		_, err := db.writer.ExecContext(ctx, "PRAGMA page_size = 16384; PRAGMA auto_vacuum = incremental; PRAGMA journal_mode = wal")
-		if failure, ok := errors.AsType[*driver.Error](err); !ok || failure.Code()&0xff != codes.SQLITE_BUSY || tries == 200 {
+		if !hasCode(err, codes.SQLITE_BUSY) || tries == 200 {
 			return err
 		}
 		time.Sleep(25 * time.Millisecond)

@@ -12,10 +12,12 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
-	_ "modernc.org/sqlite" // the driver
+	driver "modernc.org/sqlite"
+	codes "modernc.org/sqlite/lib"
 
 	"sbiscope/store"
 	"sbiscope/store/internal/engine"
@@ -23,24 +25,33 @@ import (
 
 // Open opens the store in the file at path. It creates the file, for its owner
 // alone, where there is none, and brings an older schema up to date.
+// A file that can't be written is opened for reading, and each write gives fs.ErrPermission.
 func Open(ctx context.Context, path string) (store.Store, error) {
 	db := &database{path: path}
 	if err := db.open(ctx); err != nil {
-		return nil, errors.Join(db.named(err), db.Close())
+		return nil, errors.Join(db.named(err), db.closePools())
 	}
 	return engine.New(db), nil
 }
 
 type database struct {
 	dialect
-	path string
+	path string // as the user gave it
+	file string // absolute, and without links: SQLite keeps its log beside this
 	// writer has one connection, so this process's writes queue up in Go and not on the file's lock.
 	writer, readers *sql.DB
+	// unwritable is why there is no writer.
+	unwritable error
 	// expired is when old rows were last removed. Only the holder of the writer's connection touches it.
 	expired time.Time
 }
 
-const mostReaders = 8
+const (
+	maxReaders = 8
+	// secure_delete overwrites what is deleted, since rows name subscribers.
+	writerOptions = "&_txlock=immediate&_pragma=synchronous(normal)&_pragma=cache_size(-32768)&_pragma=secure_delete(1)"
+	readerOptions = "&_pragma=query_only(1)&_pragma=temp_store(memory)&_pragma=mmap_size(1073741824)"
+)
 
 func (db *database) open(ctx context.Context) error {
 	absolute, err := filepath.Abs(db.path)
@@ -50,18 +61,47 @@ func (db *database) open(ctx context.Context) error {
 	if err := create(absolute); err != nil {
 		return err
 	}
-	name := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(absolute), "/")}
-	common := name.String() + "?_pragma=busy_timeout(60000)"
-	if db.writer, err = sql.Open("sqlite", common+"&_txlock=immediate&_pragma=synchronous(normal)&_pragma=cache_size(-32768)"); err != nil {
+	if db.file, err = filepath.EvalSymlinks(absolute); err != nil {
 		return err
 	}
-	if db.readers, err = sql.Open("sqlite", common+"&_pragma=query_only(1)&_pragma=temp_store(memory)&_pragma=mmap_size(1073741824)"); err != nil {
+	err = db.openForWriting(ctx)
+	if isFull(err) && db.releaseReserve() {
+		err = db.openForWriting(ctx)
+	}
+	if isFull(err) || hasCode(err, codes.SQLITE_READONLY, codes.SQLITE_CANTOPEN) {
+		return db.openForReading(ctx, err)
+	}
+	if err == nil {
+		db.keepReserve()
+	}
+	return err
+}
+
+func (db *database) openForWriting(ctx context.Context) (err error) {
+	if db.writer, err = sql.Open("sqlite", db.dsn()+writerOptions); err != nil {
+		return err
+	}
+	if db.readers, err = sql.Open("sqlite", db.dsn()+readerOptions); err != nil {
 		return err
 	}
 	db.writer.SetMaxOpenConns(1)
-	db.readers.SetMaxOpenConns(mostReaders)
-	db.readers.SetMaxIdleConns(mostReaders)
-	return db.migrate(ctx, migrations)
+	db.readers.SetMaxOpenConns(maxReaders)
+	db.readers.SetMaxIdleConns(maxReaders)
+	if err = db.migrate(ctx, migrations); err != nil {
+		return errors.Join(err, db.closePools())
+	}
+	return nil
+}
+
+func (db *database) dsn() string {
+	name := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(db.file), "/")}
+	return name.String() + "?_pragma=busy_timeout(60000)"
+}
+
+// hasCode reports whether SQLite failed with one of those primary or extended codes.
+func hasCode(err error, wanted ...int) bool {
+	failure, ok := errors.AsType[*driver.Error](err)
+	return ok && (slices.Contains(wanted, failure.Code()) || slices.Contains(wanted, failure.Code()&0xff))
 }
 
 // create makes an empty file where there is none. It never opens one that
@@ -101,6 +141,14 @@ func (db *database) Ping(ctx context.Context) error {
 }
 
 func (db *database) Close() error {
+	err := db.closePools()
+	if db.unwritable == nil {
+		db.keepReserve()
+	}
+	return err
+}
+
+func (db *database) closePools() error {
 	var errs []error
 	for _, pool := range []*sql.DB{db.readers, db.writer} {
 		if pool != nil {
@@ -112,13 +160,16 @@ func (db *database) Close() error {
 
 // transact makes all of a change or none.
 func (db *database) transact(ctx context.Context, change func(*sql.Tx) error) error {
+	if db.unwritable != nil {
+		return db.unwritable
+	}
 	tx, err := db.writer.BeginTx(ctx, nil)
 	if err != nil {
-		return err
+		return asReadOnly(err)
 	}
 	if err := change(tx); err != nil {
 		_ = tx.Rollback() // fails only where the transaction has ended already
-		return errors.Join(err, ctx.Err())
+		return errors.Join(asReadOnly(err), ctx.Err())
 	}
 	return tx.Commit()
 }

@@ -17,18 +17,34 @@ import (
 const expireEvery = 10 * time.Minute
 
 func (db *database) Insert(ctx context.Context, rows *engine.Rows) error {
-	return db.named(db.transact(ctx, func(tx *sql.Tx) error {
-		for _, table := range rows.Tables {
-			// A context that can end costs a goroutine for each row. The transaction watches ctx.
-			if err := insert(context.WithoutCancel(ctx), tx, table); err != nil {
-				return fmt.Errorf("write %s: %w", table.Name, err)
+	if db.unwritable == nil && !db.hasRoom(lowSpace) {
+		_ = db.emptyLog(ctx) // a disk that fails this fails the write too
+	}
+	err := db.transact(ctx, func(tx *sql.Tx) error {
+		if err := insertAll(ctx, tx, rows); err != nil {
+			return err
+		}
+		if time.Since(db.expired) >= expireEvery {
+			if err := db.expire(ctx, tx); err != nil {
+				return err
 			}
 		}
-		if time.Since(db.expired) < expireEvery {
-			return nil
+		return db.checkRoom(ctx, tx)
+	})
+	if isFull(err) {
+		err = errFull
+	}
+	return db.named(err)
+}
+
+func insertAll(ctx context.Context, tx *sql.Tx, rows *engine.Rows) error {
+	for _, table := range rows.Tables {
+		// A context that can end costs a goroutine for each row. The transaction watches ctx.
+		if err := insert(context.WithoutCancel(ctx), tx, table); err != nil {
+			return fmt.Errorf("write %s: %w", table.Name, err)
 		}
-		return db.expire(ctx, tx)
-	}))
+	}
+	return nil
 }
 
 func insert(ctx context.Context, tx *sql.Tx, table engine.Table) error {
@@ -102,32 +118,6 @@ func cellsOf(values any) func(row int) any {
 
 func integers[N int16 | uint16 | int32 | uint32 | int64](values []N) func(int) any {
 	return func(i int) any { return int64(values[i]) }
-}
-
-func (db *database) Delete(ctx context.Context, source string) error {
-	return db.named(db.transact(ctx, func(tx *sql.Tx) error {
-		for _, table := range engine.Tables {
-			if _, err := tx.ExecContext(ctx, "DELETE FROM "+table.Name+" WHERE source = ?", source); err != nil {
-				return err
-			}
-		}
-		if _, err := tx.ExecContext(ctx, "DELETE FROM sources WHERE id = ?", source); err != nil {
-			return err
-		}
-		return shrink(ctx, tx)
-	}))
-}
-
-// shrink gives the free pages back to the file system. The pragma frees one for each row that is read from it.
-func shrink(ctx context.Context, tx *sql.Tx) error {
-	rows, err := tx.QueryContext(ctx, "PRAGMA incremental_vacuum")
-	if err != nil {
-		return err
-	}
-	for rows.Next() {
-		continue
-	}
-	return rows.Err()
 }
 
 func (db *database) SetRetention(ctx context.Context, seconds int64) error {

@@ -36,6 +36,10 @@ const victimVariable = "SBISCOPE_TEST_VICTIM"
 
 // TestMain also serves as the writer that gets killed. It tells when it begins its second batch, and never gets past it.
 func TestMain(m *testing.M) {
+	if action := os.Getenv(actionVariable); action != "" {
+		fmt.Println("ended:", announceSteps(action, os.Args[1], os.Args[2]))
+		return
+	}
 	dsn := os.Getenv(victimVariable)
 	if dsn == "" {
 		os.Exit(m.Run())

@@ -49,7 +49,7 @@ type Result struct {
 
 // Files stores captures as one source, in place of any earlier one with the same
 // content. When ctx ends, it stores what was read so far; for a stream that is no error.
-// The earlier copy is kept where the job fails before its first batch, or decrypts less: see ErrKept.
+// An earlier copy is kept where the job fails, decrypts less or masks less: see ErrKept.
 // The Source in the store tells the progress, and at the end any error.
 func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	if err := job.Options.Check(); err != nil {
@@ -62,6 +62,7 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	}
 	defer func() { _ = src.Close() }() // only read from
 	source := store.Source{ID: job.ID, Name: job.name(), Kind: "file", State: "running"}
+	source.Masked = job.Options.MaskKey != nil
 	if IsStream(job.Paths) {
 		source.Kind, job.Options.Live = "stream", true
 	}
@@ -73,6 +74,9 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 
 	w := newWriter(st, source, retrier{ctx, cmp.Or(job.Patience, DefaultPatience), job.OnRetry})
 	earlier, retention, err := w.begin(job)
+	if ctx.Err() != nil && err != nil && earlier.Traces > 0 {
+		err = fmt.Errorf("%w: %w", ErrKept, context.Cause(ctx))
+	}
 	if err != nil {
 		return Result{}, fmt.Errorf("nothing of %s was stored: %w", source.Name, err)
 	}
@@ -81,11 +85,8 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	if ctx.Err() != nil && source.Kind == "stream" {
 		readErr = nil
 	}
-	if earlier.Traces > 0 && b.seq == 0 {
-		if err := cmp.Or(readErr, b.allExpired()); err != nil {
-			_, _ = w.wait() // it has written nothing
-			return Result{Result: read}, fmt.Errorf("nothing of %s was stored: %w: %w", source.Name, ErrKept, err)
-		}
+	if cause := context.Cause(ctx); readErr != nil && cause != nil {
+		readErr = cause
 	}
 	result := Result{Result: read, Replaced: earlier.ID != ""}
 	result.Source, err = b.finish(read, readErr)
@@ -120,9 +121,16 @@ func open(ctx context.Context, job Job) (capture.Source, error) {
 // finish stores the last batch, and records how the source ended.
 func (b *batcher) finish(read pipeline.Result, readErr error) (store.Source, error) {
 	b.quality, b.nodes = read.Quality, read.Nodes
-	_ = b.flush() // wait reports the same error
-	source, writeErr := b.writer.wait()
+	w := b.writer
+	if w.draft == "" || readErr == nil {
+		_ = b.flush() // wait reports the same error
+	}
+	source, writeErr := w.wait()
 	source.Quality, source.Loops = read.Quality, nil
+	if err := cmp.Or(writeErr, readErr, b.allExpired()); err != nil && w.draft != "" {
+		w.abandon()
+		return store.Source{}, fmt.Errorf("nothing of %s was stored: %w: %w", source.Name, ErrKept, err)
+	}
 
 	var err error
 	switch {
@@ -140,12 +148,14 @@ func (b *batcher) finish(read pipeline.Result, readErr error) (store.Source, err
 	if b.expired > 0 && source.Traces > 0 {
 		source.Quality.Warnings = append(source.Quality.Warnings, b.expiredText())
 	}
-	source.Quality.Warnings = append(source.Quality.Warnings, b.writer.warnings...)
+	source.Quality.Warnings, w.warnings = append(source.Quality.Warnings, w.warnings...), nil
 	source.State = "done"
 	if err != nil {
 		source.State, source.Error = "failed", err.Error()
 	}
-	return source, cmp.Or(err, b.writer.end(source))
+	err = cmp.Or(err, w.end(source))
+	source.Quality.Warnings = append(source.Quality.Warnings, w.warnings...)
+	return source, err
 }
 
 func whatWasStored(source store.Source) string {

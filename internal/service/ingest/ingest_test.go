@@ -119,6 +119,16 @@ func TestAgainWithOtherOptionsReplaces(t *testing.T) {
 		t.Errorf("%d traces from before masking are left: %v", len(page.Traces), err)
 	}
 
+	job.Options = withKeys
+	wantKept(t.Context(), t, st, job, "the stored copy was kept", "add --mask-subscribers, or first delete source")
+	unmarked := sources(t, st)[0] // as the first release stored it
+	if !unmarked.Masked {
+		t.Errorf("the source is not marked as masked: %+v", unmarked)
+	}
+	unmarked.Masked = false
+	check(t, st.PutSource(t.Context(), unmarked))
+	wantKept(t.Context(), t, st, job, "add --mask-subscribers")
+
 	before := totals(t, st)
 	job.Options.KeyLog = "missing.keylog"
 	if _, err := ingest.Files(t.Context(), st, job); err == nil || totals(t, st) != before {

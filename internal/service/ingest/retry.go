@@ -2,8 +2,13 @@ package ingest
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
+	"net"
 	"time"
+
+	"sbiscope/store"
 )
 
 const (
@@ -19,6 +24,12 @@ type retrier struct {
 	ctx      context.Context
 	patience time.Duration
 	onRetry  func(error)
+}
+
+// isFinal tells the answers that no further try changes: the store is read-only, or the draft is gone.
+func isFinal(err error) bool {
+	_, network := errors.AsType[*net.OpError](err) // a firewall also gives fs.ErrPermission
+	return errors.Is(err, store.ErrNotFound) || (errors.Is(err, fs.ErrPermission) && !network)
 }
 
 // retry calls try until it succeeds, or has failed for the whole patience.
@@ -38,8 +49,8 @@ func (r retrier) retry(attemptTime time.Duration, try func(context.Context) erro
 		attempt, end := context.WithTimeout(ctx, max(attemptTime, r.patience))
 		err := try(attempt)
 		end()
-		if err == nil {
-			return nil
+		if err == nil || isFinal(err) {
+			return err
 		}
 		if waited := time.Since(began); waited >= r.patience || ctx.Err() != nil {
 			return fmt.Errorf("gave up on the store after %v: %w", waited.Round(time.Second), err)

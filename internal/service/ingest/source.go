@@ -73,8 +73,10 @@ func members(path string) (files []string, err error) {
 
 // isStoreFile tells the files that change with each ingest, as they do in "sbiscope ingest .".
 func isStoreFile(name string) bool {
-	base := strings.TrimSuffix(strings.TrimSuffix(name, "-wal"), "-shm")
-	return slices.Contains([]string{".db", ".sqlite", ".sqlite3"}, filepath.Ext(base))
+	for _, suffix := range []string{"-wal", "-shm", "-reserve"} {
+		name = strings.TrimSuffix(name, suffix)
+	}
+	return slices.Contains([]string{".db", ".sqlite", ".sqlite3"}, filepath.Ext(name))
 }
 
 // A file is hashed whole up to samples × sampleSize, and a larger one in samples from its start to its end.

@@ -42,7 +42,11 @@ func DeleteSource(ctx context.Context, st store.Store, id string) error {
 	if source.State == "running" {
 		return fmt.Errorf("source %s (%s) is %w", id, words.Printable(source.Name), ErrRunning)
 	}
-	return st.DeleteSource(ctx, id)
+	err = st.DeleteSource(ctx, id)
+	if err != nil && ctx.Err() != nil {
+		return fmt.Errorf("the deletion of source %s was interrupted: %w; delete it again to finish", id, ctx.Err())
+	}
+	return err
 }
 
 // findSource gives the zero value for an ID that the store does not list.

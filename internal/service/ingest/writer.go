@@ -24,7 +24,7 @@ type writer struct {
 
 	// These belong to run until done is closed.
 	source   store.Source
-	cleared  bool      // of any earlier copy
+	draft    string    // the ID of the new copy, where it replaces one
 	shorter  Retention // waits until the job has proved to work
 	reported time.Time
 	warnings []string
@@ -42,7 +42,6 @@ func newWriter(st store.Store, source store.Source, r retrier) *writer {
 }
 
 // begin finds the earlier copy of the source, if any, and the retention that the job's traces fall under.
-// A copy with traces stays until there is a batch to take its place.
 func (w *writer) begin(job Job) (earlier store.Source, retention time.Duration, err error) {
 	err = w.retry(writeTime, func(ctx context.Context) (err error) {
 		if retention, err = w.store.Retention(ctx); err == nil {
@@ -51,13 +50,16 @@ func (w *writer) begin(job Job) (earlier store.Source, retention time.Duration, 
 		return err
 	})
 	if err == nil {
+		err = checkMasking(w.ctx, w.store, job, earlier)
+	}
+	if err == nil {
 		err = checkKeys(w.ctx, job, earlier)
 	}
 	if err == nil {
 		w.shorter, err = job.Retention.Prepare(w.ctx, w.store)
 	}
-	if err == nil && earlier.Traces == 0 {
-		err = w.clear()
+	if err == nil {
+		err = w.start(earlier)
 	}
 	return earlier, max(cmp.Or(job.Retention.Keep, retention), 0), err
 }
@@ -70,7 +72,7 @@ func (w *writer) shorten() error {
 }
 
 func (w *writer) put(source store.Source) error {
-	w.reported = time.Now()
+	w.reported, source.ID = time.Now(), cmp.Or(w.draft, source.ID)
 	return w.retry(writeTime, func(ctx context.Context) error { return w.store.PutSource(ctx, source) })
 }
 
@@ -105,7 +107,7 @@ func (w *writer) run() {
 		if read := next.quality.Capture; read.BytesTotal > 0 {
 			w.source.Progress = min(float64(read.BytesRead)/float64(read.BytesTotal), 1)
 		}
-		if w.cleared && time.Since(w.reported) >= reportEvery {
+		if time.Since(w.reported) >= reportEvery {
 			w.source.Loops = w.circling.Incidents()
 			if w.err = w.put(w.source); w.err != nil {
 				return
@@ -115,15 +117,10 @@ func (w *writer) run() {
 }
 
 func (w *writer) write(batch *store.Batch) error {
-	if batch != nil && !w.cleared {
-		if err := w.clear(); err != nil {
-			return err
-		}
-	}
 	if batch == nil || len(batch.Traces)+len(batch.Nodes) == 0 {
 		return nil
 	}
-	batch.Source = w.source.ID
+	batch.Source = cmp.Or(w.draft, w.source.ID)
 	if w.source.Traces == 0 && len(batch.Traces) > 0 {
 		w.checkOverlap(batch.Traces[0])
 	}
@@ -172,16 +169,22 @@ func (w *writer) wait() (store.Source, error) {
 
 // end records the source's last state. A store that has already failed gets one short try.
 func (w *writer) end(source store.Source) error {
-	if w.err == nil {
-		if err := w.put(source); err != nil {
-			return fmt.Errorf("%w\n%s", err, whatWasStored(source))
-		}
-		if source.State == "done" {
-			return w.shorten()
-		}
-		return nil
+	if w.err != nil {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(w.ctx), 2*time.Second)
+		defer cancel()
+		return w.store.PutSource(ctx, source)
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(w.ctx), 2*time.Second)
-	defer cancel()
-	return w.store.PutSource(ctx, source)
+	err := w.put(source)
+	switch {
+	case err != nil && w.draft != "":
+		w.abandon()
+		return fmt.Errorf("%w\nsource %s holds either its earlier copy or all of the new one", err, source.ID)
+	case err != nil:
+		return fmt.Errorf("%w\n%s", err, whatWasStored(source))
+	case source.State != "done":
+		return nil
+	case w.draft != "":
+		w.sweep()
+	}
+	return w.shorten()
 }

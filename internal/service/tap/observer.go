@@ -1,7 +1,6 @@
 package tap
 
 import (
-	"fmt"
 	"log/slog"
 	"slices"
 	"strings"
@@ -40,7 +39,6 @@ type observer struct {
 	warnings   throttle
 	warned     []string
 	nodesAt    time.Time
-	lossesAt   time.Time
 }
 
 func (o *observer) hooks() pipeline.Hooks {
@@ -113,10 +111,6 @@ func (o *observer) tick(p pipeline.Progress) error {
 		o.writer.nodes.Store(&nodes)
 		o.nodesAt = time.Now()
 	}
-	if time.Since(o.lossesAt) >= lossLogEvery {
-		o.losses.logNew(o.log)
-		o.lossesAt = time.Now()
-	}
 	return nil
 }
 
@@ -130,10 +124,6 @@ func (o *observer) report(quality analyze.Quality, exchanges int64) {
 		}
 	}
 	o.warned = slices.Clone(quality.Warnings)
-	if lost := o.losses.total(); lost > 0 {
-		quality.Warnings = append(slices.Clip(quality.Warnings),
-			fmt.Sprintf("the tap lost %s to overload or its spool, so the counts are too low; its log says why", words.Count(lost, "trace")))
-	}
 	o.writer.quality.Store(&quality)
 }
 

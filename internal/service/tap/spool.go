@@ -30,8 +30,9 @@ const (
 )
 
 const (
-	partialSuffix = ".partial"
-	diskBlock     = 4096
+	partialSuffix  = ".partial"
+	diskBlock      = 4096
+	firstReadPause = time.Second
 )
 
 // spool keeps batches in a folder, one to a file, within a limit. The names hold
@@ -54,8 +55,9 @@ type spooled struct {
 	held  census
 	state state
 	bytes int64
-	since time.Time // when its oldest trace was ready; after a restart, when the batch was made
-	retry time.Time // when to offer a refused batch again
+	since time.Time     // when its oldest trace was ready; after a restart, when the batch was made
+	retry time.Time     // when to offer a refused or unreadable batch again
+	pause time.Duration // before that, for an unreadable one
 }
 
 const nameFormat = "%d-%d-%d-%d-%d.%s"
@@ -92,7 +94,7 @@ func openSpool(folder string, limit int64, losses *losses) (*spool, error) {
 	} else if !ours {
 		return nil, fmt.Errorf("another tap uses the spool %s; give each tap its own --name and --spool", folder)
 	}
-	if err := s.load(); err != nil {
+	if err := errors.Join(losses.open(folder), s.load()); err != nil {
 		return nil, errors.Join(fmt.Errorf("read the spool: %w", err), s.close())
 	}
 	return s, nil
@@ -126,7 +128,7 @@ func (s *spool) load() error {
 	return nil
 }
 
-func (s *spool) close() error { return s.lock.Unlock() }
+func (s *spool) close() error { return errors.Join(s.losses.close(), s.lock.Unlock()) }
 
 func (s *spool) path(f *spooled) string { return filepath.Join(s.folder, f.name()) }
 
@@ -207,7 +209,7 @@ func (s *spool) remove(f *spooled) error {
 }
 
 // claim returns the batch to store next: the best class first, and of that the
-// oldest. It stays on disk until settle. A batch that can't be read is lost, and is the error.
+// oldest. It stays on disk until settle. A batch that can't be read is the error: see unreadable.
 func (s *spool) claim() (p parcel, found bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -227,14 +229,29 @@ func (s *spool) claim() (p parcel, found bool, err error) {
 		p.Batch, err = codec.Decode(data)
 	}
 	if err != nil {
-		s.losses.addAll(lostToDisk, f.held)
-		return p, false, errors.Join(fmt.Errorf("%s: %w", s.path(f), err), s.remove(f))
+		s.claimed = nil
+		return p, false, s.unreadable(f, err)
 	}
 	if f.state == queued {
 		s.mark(f, doubtful)
 	}
 	p.held = f.held
 	return p, true, nil
+}
+
+// errBatchLost marks the error of a batch that no later try could read.
+var errBatchLost = errors.New("its traces are lost")
+
+// unreadable gives up a batch that is gone or damaged. Any other stays: the disk may
+// come back, and a newer release can read what it wrote. The pauses between its tries double.
+func (s *spool) unreadable(f *spooled, cause error) error {
+	if errors.Is(cause, fs.ErrNotExist) || errors.Is(cause, codec.ErrCorrupt) {
+		s.losses.addAll(lostToDisk, f.held)
+		return errors.Join(fmt.Errorf("%s: %w; %w", s.path(f), cause, errBatchLost), s.remove(f))
+	}
+	f.pause = min(max(2*f.pause, firstReadPause), refusedRest)
+	f.retry = time.Now().Add(f.pause)
+	return fmt.Errorf("%s: %w", s.path(f), cause)
 }
 
 // mark keeps the old state where the file can't be renamed. That only changes the order of the batches.

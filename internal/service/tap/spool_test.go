@@ -135,8 +135,8 @@ func TestSpoolAfterACrash(t *testing.T) {
 	if got, want := s.losses.of(lostToDisk), (census{healthy: 9, faulty: 1}); got != want {
 		t.Errorf("counted %v as lost, want %v", got, want)
 	}
-	if left, _ := filepath.Glob(filepath.Join(folder, "*")); len(left) != 2 {
-		t.Errorf("want the lock and the foreign file left, got %q", left)
+	if left, _ := filepath.Glob(filepath.Join(folder, "*")); len(left) != 3 {
+		t.Errorf("want the lock, the ledger and the foreign file left, got %q", left)
 	}
 }
 

@@ -145,11 +145,17 @@ func (t *tap) run(ctx context.Context, src capture.Source, open Opener) (err err
 	}
 	defer func() { err = errors.Join(err, spool.close()) }()
 
+	if t.losses.wasKilled {
+		t.Log.Warn("the last run was killed; the traces of its last seconds, which it held in memory, are lost")
+	}
+	t.losses.logNew(t.Log)
+
 	st, err := firstContact(ctx, open)
 	if err != nil {
 		return err
 	}
 	source := store.Source{ID: SourceID(t.Name), Name: t.Name, Kind: "tap", State: "running", Added: time.Now().UTC()}
+	source.Masked = t.Options.MaskKey != nil
 	w := &writer{
 		open: open, store: st, backlog: newBacklog(source.ID, t.tuning, &t.losses), spool: spool,
 		source: source, tuning: t.tuning, metrics: t.metrics, log: t.Log,

@@ -3,8 +3,10 @@ package tap
 import (
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"reflect"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -39,7 +41,8 @@ type writer struct {
 
 	store     store.Store // nil until it has been reached
 	source    store.Source
-	resumed   bool // source has the totals of earlier runs
+	resumed   bool  // source has the totals of earlier runs
+	lost      int64 // the traces that the store knows to be lost, in all runs
 	published time.Time
 	away      time.Time // since when the store fails
 	strikes   int
@@ -112,11 +115,14 @@ func (w *writer) step(ctx context.Context, stopping bool) (busy bool, err error)
 
 func (w *writer) drain(ctx context.Context) (busy bool, err error) {
 	p, found, err := w.spool.claim()
-	if err != nil {
+	switch {
+	case errors.Is(err, errBatchLost):
 		w.log.Error("a spooled batch can't be read and is lost", "error", err)
 		return true, nil
-	}
-	if !found {
+	case err != nil:
+		w.log.Error("a spooled batch can't be read; it stays in the spool and is tried again", "error", err)
+		return true, nil
+	case !found:
 		return false, nil
 	}
 	if err := w.write(ctx, p); err != nil {
@@ -195,15 +201,25 @@ func (w *writer) publish(ctx context.Context) error {
 		for _, old := range sources {
 			if old.ID == w.source.ID {
 				w.source.Added, w.source.Traces, w.source.Exchanges = old.Added, old.Traces, old.Exchanges
+				w.lost = lostIn(old.Quality.Warnings)
 			}
 		}
 		w.resumed = true
 	}
+	source, news := w.source, w.spool.losses.unpublished()
 	if quality := w.quality.Load(); quality != nil {
-		w.source.Quality = *quality
+		source.Quality = *quality
 	}
-	w.published, w.source.Loops = time.Now(), w.circling.Incidents()
-	return w.store.PutSource(ctx, w.source)
+	if lost := w.lost + news; lost > 0 {
+		source.Quality.Warnings = append(slices.Clip(source.Quality.Warnings), lostWarning(lost))
+	}
+	w.published, source.Loops = time.Now(), w.circling.Incidents()
+	if err := w.store.PutSource(ctx, source); err != nil {
+		return err
+	}
+	w.lost += news
+	w.spool.losses.published(news)
+	return nil
 }
 
 // note logs when the store goes away and comes back.
@@ -226,10 +242,11 @@ func (w *writer) note(err error) {
 	}
 }
 
-// keepSpilling runs beside run, which may be waiting for the store.
+// keepSpilling runs beside run, which may be waiting for the store. It also records the losses.
 func (w *writer) keepSpilling(stop <-chan struct{}) {
 	ticker := time.NewTicker(w.tuning.spillDelay / 10)
 	defer ticker.Stop()
+	var logged time.Time
 	for {
 		select {
 		case <-stop:
@@ -238,6 +255,11 @@ func (w *writer) keepSpilling(stop <-chan struct{}) {
 		case <-w.backlog.crowded:
 		}
 		w.spill(w.tuning.spillDelay)
+		w.spool.losses.save()
+		if time.Since(logged) >= lossLogEvery {
+			w.spool.losses.logNew(w.log)
+			logged = time.Now()
+		}
 	}
 }
 

@@ -68,7 +68,7 @@ type decoder func([]byte) (*store.Batch, error)
 const mostListed = 2000
 
 // readChunks decodes chunks on all cores, and hands on each of their traces once, one at a time and in no order.
-func (s *sqlStore) readChunks(ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace)) (err error) {
+func (s *snapshot) readChunks(ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace)) (err error) {
 	var (
 		p        place
 		data     []byte
@@ -108,7 +108,7 @@ func (s *sqlStore) readChunks(ctx context.Context, ids []int64, decode decoder, 
 
 // load returns the traces at those places, with the latest identity of their nodes.
 // It leaves out any that has been removed meanwhile.
-func (s *sqlStore) load(ctx context.Context, places []place, decode decoder) (map[place]*analyze.Trace, error) {
+func (s *snapshot) load(ctx context.Context, places []place, decode decoder) (map[place]*analyze.Trace, error) {
 	if len(places) == 0 {
 		return nil, nil
 	}

@@ -23,8 +23,9 @@ type Engine interface {
 	// Insert stores rows, table by table. A row replaces the one with its key; in
 	// "nodes" and "sources", only where its version is not lower.
 	Insert(ctx context.Context, rows *Rows) error
-	// Delete removes a source from Tables, last to first, and then from "sources".
-	Delete(ctx context.Context, source string) error
+	// Delete hides copies by the rows for "sources" in marks, which may be nil. Then it removes each
+	// copy in turn from Tables, last to first, and from "sources". It needs no free space on the disk.
+	Delete(ctx context.Context, marks *Rows, keys []string) error
 	// SetRetention records the setting "retention_seconds". From then on the
 	// engine may remove rows whose time is older than that and Grace.
 	SetRetention(ctx context.Context, seconds int64) error
@@ -35,7 +36,7 @@ type Engine interface {
 // Dialect writes the pieces of SQL that differ between engines.
 type Dialect interface {
 	// Bind returns the placeholder and the argument for value number n, from 1:
-	// a string, an int64, a time.Time, a []string or an []int64.
+	// a string, an int64, a time.Time, a []string, an []int64, or a type of the dialect's own.
 	Bind(n int, value any) (placeholder string, arg any)
 	// Table names a table in which each key has one row. Unmerged is faster, and may repeat a row.
 	Table(name string) string
@@ -84,7 +85,20 @@ func (s *sqlStore) Ping(ctx context.Context) error { return s.engine.Ping(ctx) }
 func (s *sqlStore) Close() error { return s.engine.Close() }
 
 func (s *sqlStore) Write(ctx context.Context, batch *store.Batch) error {
-	rows, err := newRows(batch)
+	all, err := s.catalog(ctx)
+	if err != nil {
+		return err
+	}
+	id := clean(batch.Source)
+	if all.current[id].state == stateDeleting {
+		if err := s.Sweep(ctx); err != nil {
+			return err
+		}
+		all = catalog{}
+	}
+	keyed := *batch
+	keyed.Source = all.key(id)
+	rows, err := newRows(&keyed)
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 // filter gives the conditions on "traces" for all of a query but its scope and its cursor.
-func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span) ([]string, error) {
+func (s *snapshot) filter(ctx context.Context, q *SQL, query store.Query, p span) ([]string, error) {
 	var where []string
 	for _, equal := range [][2]string{{"cause", query.Cause}, {"service", query.Service}, {"subscriber", query.Subscriber}} {
 		if equal[1] != "" {
@@ -33,7 +33,7 @@ func (s *sqlStore) filter(ctx context.Context, q *SQL, query store.Query, p span
 		return where, nil
 	}
 
-	r, err := s.roster(ctx, clean(query.Source))
+	r, err := s.roster(ctx, p.source)
 	if err != nil {
 		return nil, err
 	}
@@ -102,6 +102,30 @@ func grouped(bySource map[string][]string) []Group {
 		groups = append(groups, Group{sources[key], strings.Split(key, "\x00")})
 	}
 	return groups
+}
+
+// Pairs lists each source of the groups with each of its IDs.
+func Pairs(groups []Group, pair func(source, id string) string) (pairs []string) {
+	for _, group := range groups {
+		for _, source := range group.Sources {
+			for _, id := range group.IDs {
+				pairs = append(pairs, pair(source, id))
+			}
+		}
+	}
+	return pairs
+}
+
+// maxGroups and maxGroupItems keep a search of a dozen words below the engines' limits on the values of a query.
+const maxGroups, maxGroupItems = 16, 500
+
+// Few reports whether the groups are small enough for EachGroup.
+func Few(groups []Group) bool {
+	items := 0
+	for _, group := range groups {
+		items += len(group.IDs) + len(group.Sources)
+	}
+	return len(groups) <= maxGroups && items <= maxGroupItems
 }
 
 // EachGroup is a Dialect.Names with one condition for each group, which is fastest where they are few.

@@ -12,72 +12,121 @@ import (
 	"sbiscope/store"
 )
 
-const mostIncidents, mostExamples = 1000, 5
+// maxExamples is as many as an analyze.Report gives.
+const maxExamples = 5
 
-func (s *sqlStore) Incidents(ctx context.Context, scope store.Scope) ([]analyze.Incident, error) {
-	p, err := s.span(ctx, scope)
-	if err != nil {
-		return nil, err
+// counted is an incident as the table of findings tells it.
+type counted struct {
+	analyze.Incident
+	source string  // one that has it
+	starts []int64 // of its examples
+}
+
+func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery) (page store.IncidentPage, err error) {
+	from, err := strconv.Atoi(cmp.Or(query.Cursor, "0"))
+	if err != nil || from < 0 {
+		return page, store.ErrBadCursor
 	}
-	counted, starts, err := s.countIncidents(ctx, p)
+	p, err := s.span(ctx, query.Scope)
 	if err != nil {
-		return nil, err
+		return page, err
+	}
+	all, err := s.countIncidents(ctx, p, clean(query.ID))
+	if err != nil {
+		return page, err
+	}
+	from = min(from, len(all))
+	to := min(from+cmp.Or(min(max(query.Limit, 0), largestPage), largestPage), len(all))
+	if to < len(all) {
+		page.Next = strconv.Itoa(to)
+	}
+	if page.Incidents, err = s.describeAll(ctx, p, all[from:to]); err != nil {
+		return page, err
+	}
+	page.Others, err = s.outlines(ctx, p, slices.Concat(all[:from], all[to:]))
+	return page, err
+}
+
+// countIncidents gives all incidents, or the one with that ID, the gravest and then the largest first.
+func (s *snapshot) countIncidents(ctx context.Context, p span, id string) (all []counted, err error) {
+	var (
+		row          counted
+		certain      bool
+		first, last  int64
+		node, firsts string
+	)
+	q := s.sql()
+	where := q.within("start", p)
+	if id != "" {
+		where += " AND incident = " + q.Value(id)
+	}
+	query := "SELECT incident, min(kind), min(severity), min(title), min(node), min(source), count(*), " +
+		q.CountDistinct("subscriber") + ", sum(extra_messages), max(confidence = 'certain'), " +
+		q.Nanos("min(start)") + ", " + q.Nanos("max(start)") + ", " + q.FirstStarts(maxExamples, where) +
+		" FROM (SELECT incident, kind, severity, title, node, source, start, subscriber, extra_messages, confidence" +
+		" FROM " + q.Table("findings") + " WHERE " + where + ") AS f GROUP BY incident"
+	add := func() error {
+		in := row
+		in.First, in.Last, in.Node, in.Confidence = at(first), at(last), &analyze.Node{ID: node}, "likely"
+		if certain {
+			in.Confidence = "certain"
+		}
+		err := json.Unmarshal([]byte("["+firsts+"]"), &in.starts)
+		all = append(all, in)
+		return err
+	}
+	err = q.each(ctx, query, add, &row.ID, &row.Kind, &row.Severity, &row.Title, &node, &row.source,
+		&row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &first, &last, &firsts)
+	slices.SortFunc(all, func(a, b counted) int {
+		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()),
+			cmp.Compare(loopsFirst(a.Incident), loopsFirst(b.Incident)),
+			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
+	})
+	return all, err
+}
+
+// describeAll reads an example of each incident, which is what makes a page costly.
+func (s *snapshot) describeAll(ctx context.Context, p span, page []counted) ([]analyze.Incident, error) {
+	var starts []int64
+	for i := range page {
+		starts = append(starts, page[i].starts...)
 	}
 	examples, err := s.examples(ctx, p, starts)
 	if err != nil {
 		return nil, err
 	}
 	var firsts []place
-	for i := range counted {
-		if places := examples[counted[i].ID]; len(places) > 0 {
+	for i := range page {
+		if places := examples[page[i].ID]; len(places) > 0 {
 			firsts = append(firsts, places[0])
 		}
 	}
 	traces, err := s.load(ctx, firsts, codec.DecodeOutline)
-
 	incidents := []analyze.Incident{}
-	for _, counts := range counted {
-		if incident, ok := describe(counts, examples[counts.ID], traces); ok {
+	for i := range page {
+		if incident, ok := describe(page[i].Incident, examples[page[i].ID], traces); ok {
 			incidents = append(incidents, incident)
 		}
 	}
-	slices.SortFunc(incidents, func(a, b analyze.Incident) int {
-		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()), cmp.Compare(loopsFirst(a), loopsFirst(b)),
-			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
-	})
 	return incidents, err
 }
 
-// countIncidents gives the counts of the gravest and largest incidents, and the starts of their examples.
-func (s *sqlStore) countIncidents(ctx context.Context, p span) (counted []analyze.Incident, starts []int64, err error) {
-	var (
-		row     analyze.Incident
-		certain bool
-		last    int64
-		firsts  string
-	)
-	q := s.sql()
-	where := q.within("start", p)
-	query := "SELECT incident, count(*), " + q.CountDistinct("subscriber") + ", sum(extra_messages), max(confidence = 'certain'), " +
-		q.Nanos("max(start)") + ", " + q.FirstStarts(mostExamples, where) +
-		" FROM (SELECT incident, start, subscriber, extra_messages, confidence, severity_rank FROM " + q.Table("findings") + " WHERE " + where + ") AS f" +
-		" GROUP BY incident ORDER BY min(severity_rank), count(*) DESC, incident LIMIT " + strconv.Itoa(mostIncidents)
-	err = q.each(ctx, query, func() error {
-		row.Last, row.Confidence = at(last), "likely"
-		if certain {
-			row.Confidence = "certain"
-		}
-		counted = append(counted, row)
-		var own []int64
-		err := json.Unmarshal([]byte("["+firsts+"]"), &own)
-		starts = append(starts, own...)
-		return err
-	}, &row.ID, &row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &last, &firsts)
-	return counted, starts, err
+// outlines gives incidents without reading their examples.
+func (s *snapshot) outlines(ctx context.Context, p span, all []counted) ([]analyze.Incident, error) {
+	if len(all) == 0 {
+		return nil, nil
+	}
+	r, err := s.roster(ctx, p.source)
+	incidents := make([]analyze.Incident, len(all))
+	for i := range all {
+		incidents[i] = all[i].Incident
+		incidents[i].Node = cmp.Or(r.directory(all[i].source).Lookup(all[i].Node.ID), all[i].Node)
+	}
+	return incidents, err
 }
 
 // examples lists by incident the traces with those starts, the earliest first.
-func (s *sqlStore) examples(ctx context.Context, p span, starts []int64) (map[string][]place, error) {
+func (s *snapshot) examples(ctx context.Context, p span, starts []int64) (map[string][]place, error) {
 	var (
 		incident string
 		example  place
@@ -87,7 +136,7 @@ func (s *sqlStore) examples(ctx context.Context, p span, starts []int64) (map[st
 	for some := range slices.Chunk(slices.Compact(starts), mostListed) {
 		q := s.sql()
 		query := "SELECT incident, " + q.Nanos("start") + ", trace_id, source, chunk FROM " + q.Unmerged("findings") +
-			" WHERE " + q.In(q.Nanos("start"), q.Value(some))
+			" WHERE " + q.In(q.Nanos("start"), q.Value(some)) + " AND " + q.visible()
 		if p.source != "" {
 			query += " AND source = " + q.Value(p.source)
 		}
@@ -125,7 +174,7 @@ func describe(counts analyze.Incident, examples []place, traces map[place]*analy
 	incident.Requests, incident.Subscribers, incident.ExtraMessages = counts.Requests, counts.Subscribers, counts.ExtraMessages
 	incident.Confidence, incident.Last = counts.Confidence, counts.Last
 	for _, example := range examples {
-		if len(incident.Examples) < mostExamples {
+		if len(incident.Examples) < maxExamples {
 			incident.Examples = addOnce(incident.Examples, example.id)
 		}
 	}

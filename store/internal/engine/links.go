@@ -48,7 +48,7 @@ func (r roster) end(key string) linkEnd {
 }
 
 // linksBetween finds the links with those ends that carried traffic in the span.
-func (s *sqlStore) linksBetween(ctx context.Context, p span, from, to linkEnd) ([]Group, error) {
+func (s *snapshot) linksBetween(ctx context.Context, p span, from, to linkEnd) ([]Group, error) {
 	var (
 		source string
 		ends   rollup.Ends

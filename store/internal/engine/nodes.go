@@ -70,12 +70,12 @@ func (r roster) directory(source string) analyze.Directory {
 }
 
 // roster reads the nodes of those sources, or of all where none is named.
-func (s *sqlStore) roster(ctx context.Context, sources ...string) (roster, error) {
+func (s *snapshot) roster(ctx context.Context, sources ...string) (roster, error) {
 	q := s.sql()
-	query := "SELECT source, info FROM " + q.Table("nodes")
+	query := "SELECT source, info FROM " + q.Table("nodes") + " WHERE " + q.visible()
 	sources = slices.Compact(slices.Sorted(slices.Values(sources)))
 	if len(sources) > 0 && sources[0] != "" {
-		query += " WHERE " + q.In("source", q.Value(sources))
+		query += " AND " + q.among("source", sources)
 	}
 	var (
 		source  string
@@ -107,7 +107,7 @@ func (s *sqlStore) roster(ctx context.Context, sources ...string) (roster, error
 }
 
 // merged gives one entry for each ID: that of the source which knows most, and of equals the newest.
-func (s *sqlStore) merged(ctx context.Context, r roster) (map[string]analyze.NodeInfo, error) {
+func (s *snapshot) merged(ctx context.Context, r roster) (map[string]analyze.NodeInfo, error) {
 	order := slices.Sorted(maps.Keys(r))
 	if len(order) > 1 {
 		sources, err := s.Sources(ctx)
@@ -116,7 +116,7 @@ func (s *sqlStore) merged(ctx context.Context, r roster) (map[string]analyze.Nod
 		}
 		age := make(map[string]int, len(sources))
 		for i := range sources {
-			age[sources[i].ID] = i
+			age[s.copies.key(sources[i].ID)] = i
 		}
 		slices.SortStableFunc(order, func(a, b string) int { return cmp.Compare(age[a], age[b]) })
 	}
@@ -132,7 +132,7 @@ func (s *sqlStore) merged(ctx context.Context, r roster) (map[string]analyze.Nod
 	return nodes, nil
 }
 
-func (s *sqlStore) Nodes(ctx context.Context, scope store.Scope) ([]analyze.NodeInfo, error) {
+func (s *snapshot) Nodes(ctx context.Context, scope store.Scope) ([]analyze.NodeInfo, error) {
 	p, err := s.span(ctx, scope)
 	if err != nil {
 		return nil, err

@@ -10,7 +10,7 @@ import (
 	"sbiscope/store"
 )
 
-func (s *sqlStore) Originators(ctx context.Context, scope store.Scope) ([]store.Originator, error) {
+func (s *snapshot) Originators(ctx context.Context, scope store.Scope) ([]store.Originator, error) {
 	p, err := s.span(ctx, scope)
 	if err != nil {
 		return nil, err

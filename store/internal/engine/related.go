@@ -29,11 +29,11 @@ func relate(t *analyze.Trace, id, relation string) {
 }
 
 // addReverses links t to the traces that point to it.
-func (s *sqlStore) addReverses(ctx context.Context, t *analyze.Trace) error {
+func (s *snapshot) addReverses(ctx context.Context, t *analyze.Trace) error {
 	var id, relation string
 	q := s.sql()
 	query := "SELECT trace_id, relation FROM " + q.Unmerged("relations") + " WHERE related_id = " + q.Value(clean(t.ID)) +
-		" ORDER BY start, trace_id LIMIT " + strconv.Itoa(mostRelated)
+		" AND " + q.visible() + " ORDER BY start, trace_id LIMIT " + strconv.Itoa(mostRelated)
 	return q.each(ctx, query, func() error {
 		relate(t, id, cmp.Or(reverses[relation], "related"))
 		return nil
@@ -51,7 +51,7 @@ const (
 
 // addParts links t to what other sources saw of the same request: in each, the
 // nearest trace with the same fingerprint that was in flight at the same time.
-func (s *sqlStore) addParts(ctx context.Context, t *analyze.Trace, own place) error {
+func (s *snapshot) addParts(ctx context.Context, t *analyze.Trace, own place) error {
 	if t.Fingerprint == "" {
 		return nil
 	}

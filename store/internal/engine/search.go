@@ -23,7 +23,7 @@ var (
 )
 
 // search gives a condition for each word. The longest comes first, as the likeliest to rule a row out.
-func (s *sqlStore) search(ctx context.Context, q *SQL, words []string, r roster, p span) (where []string, err error) {
+func (s *snapshot) search(ctx context.Context, q *SQL, words []string, r roster, p span) (where []string, err error) {
 	slices.SortFunc(words, func(a, b string) int { return cmp.Or(len(b)-len(a), cmp.Compare(a, b)) })
 	for _, word := range slices.Compact(words) {
 		// A whole ID is found by its index, where any other word takes a scan.

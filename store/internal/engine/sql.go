@@ -13,6 +13,7 @@ import (
 type SQL struct {
 	Dialect
 	engine Engine
+	copies catalog
 	args   []any
 	suffix string // of the query for the newest traces
 }
@@ -82,12 +83,12 @@ func at(nanos int64) time.Time { return time.Unix(0, nanos).UTC() }
 // span is a Scope as the tables see it: from is included and to is not.
 type span struct {
 	from, to int64
-	source   string
+	source   string // the key of a copy
 }
 
 // span also leaves out what the retention has ended, whether or not the engine has removed it yet.
-func (s *sqlStore) span(ctx context.Context, scope store.Scope) (span, error) {
-	p := span{nanos(scope.From), endOfTime.UnixNano(), clean(scope.Source)}
+func (s *snapshot) span(ctx context.Context, scope store.Scope) (span, error) {
+	p := span{nanos(scope.From), endOfTime.UnixNano(), s.copies.key(clean(scope.Source))}
 	if !scope.To.IsZero() {
 		p.to = nanos(scope.To)
 	}
@@ -123,7 +124,7 @@ func (p span) split(step time.Duration) (whole span, ends []span) {
 
 func floor(nanos int64, step time.Duration) int64 { return nanos - nanos%int64(step) }
 
-// within is true where the time column lies in one of the spans, which have one source.
+// within is true for the visible rows whose time column lies in one of the spans, which have one source.
 func (q *SQL) within(column string, spans ...span) string {
 	var ranges []string
 	source := ""
@@ -134,9 +135,9 @@ func (q *SQL) within(column string, spans ...span) string {
 		}
 	}
 	if source != "" {
-		return AnyOf(ranges) + " AND source = " + q.Value(source)
+		return AnyOf(ranges) + " AND source = " + q.Value(source) + " AND " + q.visible()
 	}
-	return AnyOf(ranges)
+	return AnyOf(ranges) + " AND " + q.visible()
 }
 
 // longestText bounds a column of captured text. The chunks keep all of it.

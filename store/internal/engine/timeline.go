@@ -16,7 +16,7 @@ type extent struct {
 	sampledOut int64
 }
 
-func (s *sqlStore) extent(ctx context.Context, spans ...span) (e extent, err error) {
+func (s *snapshot) extent(ctx context.Context, spans ...span) (e extent, err error) {
 	seconds := make([]span, 0, len(spans))
 	for _, p := range spans {
 		if !p.empty() {
@@ -30,7 +30,7 @@ func (s *sqlStore) extent(ctx context.Context, spans ...span) (e extent, err err
 	return e, err
 }
 
-func (s *sqlStore) Timeline(ctx context.Context, scope store.Scope, steps int) (store.Timeline, error) {
+func (s *snapshot) Timeline(ctx context.Context, scope store.Scope, steps int) (store.Timeline, error) {
 	timeline := store.Timeline{StepMS: time.Second.Milliseconds(), Points: []store.Point{}}
 	p, err := s.span(ctx, scope)
 	if err != nil {
@@ -71,7 +71,7 @@ func (s *sqlStore) Timeline(ctx context.Context, scope store.Scope, steps int) (
 }
 
 // addPoints adds the sums over a table to the points of a timeline.
-func (s *sqlStore) addPoints(ctx context.Context, timeline store.Timeline, table, column, sums string, spans ...span) error {
+func (s *snapshot) addPoints(ctx context.Context, timeline store.Timeline, table, column, sums string, spans ...span) error {
 	if allEmpty(spans) {
 		return nil
 	}

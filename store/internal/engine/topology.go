@@ -12,7 +12,7 @@ import (
 	"sbiscope/store"
 )
 
-func (s *sqlStore) Topology(ctx context.Context, scope store.Scope) (store.Topology, error) {
+func (s *snapshot) Topology(ctx context.Context, scope store.Scope) (store.Topology, error) {
 	p, err := s.span(ctx, scope)
 	if err != nil {
 		return store.Topology{}, err
@@ -42,7 +42,7 @@ func (g graphs) of(source string) *rollup.Graph {
 
 // graph sums up the links in a span: its whole minutes and seconds from the roll-ups,
 // and the rest from the traces. The roster holds the sources that took part.
-func (s *sqlStore) graph(ctx context.Context, p span, withLatency bool) (*rollup.Graph, roster, error) {
+func (s *snapshot) graph(ctx context.Context, p span, withLatency bool) (*rollup.Graph, roster, error) {
 	all := graphs{}
 	if _, ends := p.split(time.Second); !allEmpty(ends) {
 		e, err := s.extent(ctx, ends...)
@@ -78,7 +78,7 @@ func allEmpty(spans []span) bool {
 	return !slices.ContainsFunc(spans, func(p span) bool { return !p.empty() })
 }
 
-func (s *sqlStore) addLinks(ctx context.Context, all graphs, table string, withLatency bool, spans ...span) error {
+func (s *snapshot) addLinks(ctx context.Context, all graphs, table string, withLatency bool, spans ...span) error {
 	if allEmpty(spans) {
 		return nil
 	}
@@ -107,7 +107,7 @@ func (s *sqlStore) addLinks(ctx context.Context, all graphs, table string, withL
 }
 
 // addTraces counts the traces in spans of less than a second.
-func (s *sqlStore) addTraces(ctx context.Context, all graphs, spans []span) error {
+func (s *snapshot) addTraces(ctx context.Context, all graphs, spans []span) error {
 	var (
 		id  int64
 		ids []int64

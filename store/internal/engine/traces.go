@@ -18,7 +18,7 @@ const (
 	largestPage = 1000
 )
 
-func (s *sqlStore) Traces(ctx context.Context, query store.Query) (store.Page, error) {
+func (s *snapshot) Traces(ctx context.Context, query store.Query) (store.Page, error) {
 	p, err := s.span(ctx, query.Scope)
 	if err != nil {
 		return store.Page{}, err
@@ -84,7 +84,7 @@ func (p place) sameTrace(other place) bool {
 }
 
 // find returns the place of the trace with that ID: one, or none.
-func (s *sqlStore) find(ctx context.Context, id string, p span) ([]place, error) {
+func (s *snapshot) find(ctx context.Context, id string, p span) ([]place, error) {
 	q := s.sql()
 	return q.newest(ctx, "id = "+q.Value(clean(id))+" AND "+q.within("start", p), 1)
 }
@@ -106,7 +106,7 @@ func parseCursor(cursor string) (place, error) {
 	return place{start: start, id: clean(parts[1]), source: clean(parts[2])}, nil
 }
 
-func (s *sqlStore) Trace(ctx context.Context, id string) (*analyze.Trace, error) {
+func (s *snapshot) Trace(ctx context.Context, id string) (*analyze.Trace, error) {
 	p, err := s.span(ctx, store.Scope{})
 	if err != nil {
 		return nil, err
