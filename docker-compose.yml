@@ -19,6 +19,14 @@ services:
   clickhouse:
     image: clickhouse/clickhouse-server:26.7
     restart: unless-stopped
+    # ClickHouse reads a from_env value as XML, where & and < are errors, so it gets the password's hash.
+    entrypoint:
+      - sh
+      - -c
+      - >-
+        export GRAFANA_STORE_PASSWORD_SHA256="$$(printf %s "$$GRAFANA_STORE_PASSWORD" | sha256sum | cut -c 1-64)";
+        exec "$$0" "$$@"
+      - /entrypoint.sh
     environment:
       CLICKHOUSE_USER: sbiscope
       CLICKHOUSE_PASSWORD: &store-password ${SBISCOPE_STORE_PASSWORD:?choose a password for ClickHouse}
@@ -52,7 +60,7 @@ services:
     restart: unless-stopped
     environment:
       GF_SECURITY_ADMIN_PASSWORD: *password
-      GF_PLUGINS_PREINSTALL_SYNC: grafana-clickhouse-datasource
+      GF_PLUGINS_PREINSTALL_SYNC: grafana-clickhouse-datasource@4.11.2
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/sbiscope.json
       GRAFANA_STORE_PASSWORD: *password
     ports: ["127.0.0.1:3000:3000"]

@@ -81,6 +81,15 @@ func (s *Server) getTrace(r request) func(context.Context) (any, error) {
 	return func(ctx context.Context) (any, error) { return s.trace(ctx, r.id) }
 }
 
+func (s *Server) listIncidents(r request) func(context.Context) (any, error) {
+	q := store.IncidentQuery{Scope: r.scope(), Limit: r.number("limit", 0, mostTraces), Cursor: r.text("cursor")}
+	return func(ctx context.Context) (any, error) {
+		page, err := s.store.FindIncidents(ctx, q)
+		total := len(page.Incidents) + len(page.Others)
+		return gin.H{"incidents": orEmpty(page.Incidents), "total": total, "next": page.Next}, err
+	}
+}
+
 func (s *Server) getIncident(r request) func(context.Context) (any, error) {
 	scope := r.scope()
 	return func(ctx context.Context) (any, error) { return s.incident(ctx, scope, r.id) }
@@ -128,11 +137,11 @@ func (s *Server) incident(ctx context.Context, scope store.Scope, id string) (*a
 	if err != nil {
 		return nil, err
 	}
-	all, err := s.store.Incidents(ctx, scope)
+	page, err := s.store.FindIncidents(ctx, store.IncidentQuery{Scope: scope, ID: id})
 	if err != nil {
 		return nil, err
 	}
-	all = append(all, view.Circling(sources, scope)...)
+	all := slices.Concat(page.Incidents, view.Circling(sources, scope))
 	if at := slices.IndexFunc(all, func(in analyze.Incident) bool { return in.ID == id }); at >= 0 {
 		return &all[at], nil
 	}

@@ -1,13 +1,13 @@
 package web
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/gin-gonic/gin"
@@ -34,17 +34,31 @@ func (s *Server) guard(c *gin.Context) error {
 			"the Host header %q does not name this server; use its address, or start it with --allow-host", host)}
 	}
 	if s.config.Password != "" && c.FullPath() != "/healthz" {
-		_, password, _ := c.Request.BasicAuth()
-		given, wanted := sha256.Sum256([]byte(password)), sha256.Sum256([]byte(s.config.Password))
-		if subtle.ConstantTimeCompare(given[:], wanted[:]) != 1 {
-			c.Header("WWW-Authenticate", `Basic realm="sbiscope", charset="UTF-8"`)
-			return &problem{Status: http.StatusUnauthorized, Detail: "this server needs its password, with any user name"}
+		if err := s.authenticate(c); err != nil {
+			return err
 		}
+	}
+	if method := c.Request.Method; s.config.ReadOnly && (method == http.MethodPost || method == http.MethodDelete) {
+		return &problem{Status: http.StatusForbidden, Detail: "this server is read-only: it takes no upload and no deletion"}
 	}
 	if crossOrigin.Check(c.Request) != nil {
 		return &problem{Status: http.StatusForbidden, Detail: "a page of another site may not change anything here"}
 	}
 	return nil
+}
+
+func (s *Server) authenticate(c *gin.Context) error {
+	_, password, _ := c.Request.BasicAuth()
+	right, err := s.password.try(c.Request.Context(), c.Request.RemoteAddr, password)
+	switch {
+	case errors.Is(err, errTooManyTries):
+		c.Header("Retry-After", strconv.Itoa(int(maxTryWait.Seconds())))
+		return &problem{Status: http.StatusTooManyRequests, Detail: err.Error()}
+	case err != nil || right:
+		return err
+	}
+	c.Header("WWW-Authenticate", `Basic realm="sbiscope", charset="UTF-8"`)
+	return &problem{Status: http.StatusUnauthorized, Detail: "this server needs its password, with any user name"}
 }
 
 // knowsHost defends against DNS rebinding, in which another site points its own name at this server.

@@ -75,13 +75,24 @@ paths:
     get:
       operationId: listIncidents
       summary: The incidents, the gravest and then the largest first.
-      parameters: &scope [*from, *to, *source]
+      parameters:
+        - *from
+        - *to
+        - *source
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
+        - {name: cursor, in: query, description: The "next" of the page before., schema: {type: string}}
       responses:
         "200":
-          description: The list.
+          description: One page.
           content:
             application/json:
-              schema: {type: object, required: [incidents], properties: {incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}}}
+              schema:
+                type: object
+                required: [incidents, total, next]
+                properties:
+                  incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}
+                  total: {type: integer, description: The incidents of all pages.}
+                  next: {type: string, description: Empty on the last page.}
         default: *problem
   /api/v1/incidents/{id}:
     get:
@@ -95,7 +106,7 @@ paths:
     get:
       operationId: listNodes
       summary: What is known about each node.
-      parameters: *scope
+      parameters: &scope [*from, *to, *source]
       responses:
         "200":
           description: The list.
@@ -148,7 +159,7 @@ paths:
         default: *problem
     post:
       operationId: upload
-      summary: Upload captures as one source. They are read after the answer; poll its Location. A stored copy that was read with more TLS secrets is kept, with a 409.
+      summary: Upload captures as one source. They are read after the answer; poll its Location. A stored copy that was read with more TLS secrets, or with its subscribers masked, is kept, with a 409. A read-only server answers 403.
       parameters: [{name: name, in: query, description: The source's name. The default is the first file's., schema: {type: string}}]
       requestBody:
         required: true
@@ -176,7 +187,7 @@ paths:
         default: *problem
     delete:
       operationId: deleteSource
-      summary: Delete a source and its traces. One that a tap or an ingest is writing gets a 409.
+      summary: Delete a source and its traces. One that a tap or an ingest is writing gets a 409. A read-only server answers 403.
       parameters: [*id]
       responses:
         "204": {description: Deleted.}
@@ -443,6 +454,7 @@ components:
         expired: {type: integer, format: int64, description: Those of its traces that a retention has removed.}
         exchanges: *integer
         quality: {type: object, additionalProperties: true, description: "How much could be read, as in the report of sbiscope analyze."}
+        masked: {type: boolean, description: Its subscribers were replaced by pseudonyms.}
         loops:
           type: array
           description: While a tap or a stream runs, the loops of the requests that it has not stored yet.

@@ -88,7 +88,8 @@ func together(queries ...func() error) error {
 	return cmp.Or(errs...)
 }
 
-func (s *Server) overviewPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
+func (s *Server) overviewPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	incidents := store.IncidentQuery{Scope: frame.Scope, Cursor: r.text("cursor")}
 	o := view.Overview{Links: frame.Links, Circling: view.Circling(frame.Sources, frame.Scope)}
 	for _, source := range frame.Sources {
 		if frame.Scope.Source == "" || frame.Scope.Source == source.ID {
@@ -97,10 +98,20 @@ func (s *Server) overviewPage(ctx context.Context, _ request, frame view.Frame) 
 	}
 	err := together(
 		func() (err error) { o.Timeline, err = s.store.Timeline(ctx, frame.Scope, defaultSteps); return err },
-		func() (err error) { o.Incidents, err = s.store.Incidents(ctx, frame.Scope); return err },
+		func() error {
+			page, err := s.store.FindIncidents(ctx, incidents)
+			o.Incidents, o.Others, o.Next = page.Incidents, page.Others, page.Next
+			return err
+		},
 		func() (err error) { o.Originators, err = s.store.Originators(ctx, frame.Scope); return err },
 	)
 	return o, err
+}
+
+// allIncidents gives the first page of incidents in full, and the others in outline.
+func (s *Server) allIncidents(ctx context.Context, scope store.Scope) ([]analyze.Incident, error) {
+	page, err := s.store.FindIncidents(ctx, store.IncidentQuery{Scope: scope})
+	return slices.Concat(page.Incidents, page.Others), err
 }
 
 func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
@@ -123,7 +134,7 @@ func (s *Server) topologyPage(ctx context.Context, _ request, frame view.Frame) 
 	t := view.Topology{Links: frame.Links}
 	err := together(
 		func() (err error) { t.Graph, err = s.store.Topology(ctx, frame.Scope); return err },
-		func() (err error) { t.Incidents, err = s.store.Incidents(ctx, frame.Scope); return err },
+		func() (err error) { t.Incidents, err = s.allIncidents(ctx, frame.Scope); return err },
 	)
 	return t, err
 }
@@ -170,14 +181,14 @@ func (s *Server) nodes(ctx context.Context, frame view.Frame) (view.Nodes, error
 	n := view.Nodes{Links: frame.Links}
 	err := together(
 		func() (err error) { n.Infos, err = s.store.Nodes(ctx, frame.Scope); return err },
-		func() (err error) { n.Incidents, err = s.store.Incidents(ctx, frame.Scope); return err },
+		func() (err error) { n.Incidents, err = s.allIncidents(ctx, frame.Scope); return err },
 		func() (err error) { n.Graph, err = s.store.Topology(ctx, frame.Scope); return err },
 	)
 	return n, err
 }
 
 func (s *Server) sourcesPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
-	page := view.Sources{Links: frame.Links, MaxUpload: s.config.MaxUpload}
+	page := view.Sources{Links: frame.Links, MaxUpload: s.config.MaxUpload, ReadOnly: s.config.ReadOnly}
 	err := together(
 		func() (err error) { page.Sources, err = ingest.Sources(ctx, s.store); return err },
 		func() (err error) { page.Retention, err = s.store.Retention(ctx); return err },

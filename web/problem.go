@@ -11,6 +11,7 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"sbiscope/internal/render/view"
+	"sbiscope/internal/service/ingest"
 	"sbiscope/store"
 )
 
@@ -54,6 +55,8 @@ func (s *Server) explain(c *gin.Context, err error) *problem {
 	switch {
 	case errors.Is(err, store.ErrBadCursor):
 		return badParameter("cursor", "%v", store.ErrBadCursor)
+	case ingest.IsReadOnly(err):
+		return &problem{Status: http.StatusForbidden, Detail: "this server's store can only be read"}
 	case c.Request.Context().Err() != nil:
 		return &problem{Status: statusClientGone}
 	case errors.Is(err, context.DeadlineExceeded):

@@ -10,9 +10,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/dustin/go-humanize"
@@ -22,11 +20,7 @@ import (
 	"sbiscope/internal/words"
 )
 
-const (
-	mostFiles = 1000
-	// uploadStall is the longest that an upload may send nothing.
-	uploadStall = 2 * time.Minute
-)
+const mostFiles = 1000
 
 // delivery is the files of one upload, in a folder of their own.
 type delivery struct {
@@ -59,16 +53,13 @@ func (d *delivery) receive(r *http.Request, name string) error {
 	return brokenUpload(err)
 }
 
-// keyLogLine matches a line of RFC 9850, at the start of a file or after its comments.
-var keyLogLine = regexp.MustCompile(`\A\x{FEFF}?(?:[ \t]*(?:#.*)?\r?\n)*[A-Z_0-9]+ [[:xdigit:]]{16,} [[:xdigit:]]+`)
-
 func (d *delivery) save(name string, keyLog bool, body io.Reader) (err error) {
 	if d.files++; d.files > mostFiles {
 		return &problem{Status: http.StatusRequestEntityTooLarge, Detail: "an upload may hold at most " + words.Count(mostFiles, "file")}
 	}
 	content := bufio.NewReaderSize(body, 1<<16)
-	start, _ := content.Peek(4096) // the copy meets the same error
-	if keyLog || keyLogLine.Match(start) {
+	start, _ := content.Peek(content.Size()) // the copy meets the same error
+	if keyLog || isKeyLog(start) {
 		return d.addKeys(content)
 	}
 	path := filepath.Join(d.folder, safeName(name))
@@ -156,6 +147,9 @@ func tooLarge(limit int64) *problem {
 }
 
 func brokenUpload(err error) *problem {
+	if errors.Is(err, errStalled) {
+		return errStalled
+	}
 	if limit, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return tooLarge(limit.Limit)
 	}
@@ -167,19 +161,4 @@ func noRoom(err error) *problem {
 		err = cause.Err
 	}
 	return &problem{Status: http.StatusInsufficientStorage, Detail: "the server could not keep the upload in its temporary folder: " + err.Error()}
-}
-
-// patientReader gives up on a client that stalls, however long a steady upload takes.
-type patientReader struct {
-	io.ReadCloser
-	control *http.ResponseController
-}
-
-func (r patientReader) Read(p []byte) (int, error) {
-	_ = r.control.SetReadDeadline(time.Now().Add(uploadStall)) // not every ResponseWriter has deadlines
-	n, err := r.ReadCloser.Read(p)
-	if err == io.EOF {
-		_ = r.control.SetReadDeadline(time.Time{})
-	}
-	return n, err
 }

@@ -6,13 +6,12 @@ import (
 	"errors"
 	"net/http"
 	"os"
-	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gin-gonic/gin"
 
-	"sbiscope/analyze"
 	"sbiscope/capture"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/service/ingest"
@@ -21,14 +20,15 @@ import (
 	"sbiscope/store"
 )
 
-// mostUploads bounds the disk and the memory that uploads take. Further ones wait.
-const mostUploads = 4
+// maxUploads bounds the disk that uploads take. Further ones wait.
+const maxUploads = 4
 
 // uploads keeps track of the uploads that are being received or read.
 type uploads struct {
-	ctx   context.Context // ends when the server closes
-	stop  context.CancelFunc
-	slots chan struct{}
+	ctx    context.Context // ends when the server closes
+	stop   context.CancelFunc
+	slots  chan struct{}
+	memory *uploadMemory
 
 	mu      sync.Mutex
 	reading map[string]*job // by source
@@ -36,12 +36,14 @@ type uploads struct {
 }
 
 type job struct {
-	cancel context.CancelFunc
+	cancel context.CancelCauseFunc
 	done   chan struct{}
+	// replaced is the progress, where the job writes a new copy of a stored source.
+	replaced atomic.Pointer[float64]
 }
 
-func newUploads() *uploads {
-	u := &uploads{slots: make(chan struct{}, mostUploads), reading: make(map[string]*job)}
+func newUploads(maxMemory int64) *uploads {
+	u := &uploads{slots: make(chan struct{}, maxUploads), memory: newUploadMemory(maxMemory), reading: map[string]*job{}}
 	u.ctx, u.stop = context.WithCancel(context.Background())
 	return u
 }
@@ -51,33 +53,46 @@ var errClosing = &problem{Status: http.StatusServiceUnavailable, Detail: "the se
 func (u *uploads) close() {
 	u.closing.Do(func() {
 		u.stop()
-		for range mostUploads {
+		for range maxUploads {
 			u.slots <- struct{}{}
 		}
 	})
 }
 
 // claim stops the reading of a source, and keeps all others off it until release is called.
-func (u *uploads) claim(id string) (ctx context.Context, release func()) {
-	ctx, cancel := context.WithCancel(u.ctx)
-	mine := &job{cancel, make(chan struct{})}
+func (u *uploads) claim(id string) (ctx context.Context, mine *job, release func()) {
+	ctx, cancel := context.WithCancelCause(u.ctx)
+	mine = &job{cancel: cancel, done: make(chan struct{})}
 	u.mu.Lock()
 	before := u.reading[id]
 	u.reading[id] = mine
 	u.mu.Unlock()
 	if before != nil {
-		before.cancel()
+		before.cancel(nil)
 		<-before.done
 	}
-	return ctx, func() {
+	return ctx, mine, func() {
 		u.mu.Lock()
 		defer u.mu.Unlock()
 		if u.reading[id] == mine {
 			delete(u.reading, id)
 		}
-		cancel()
+		cancel(nil)
 		close(mine.done)
 	}
+}
+
+// replacing gives the progress of the uploads that replace a source, by its ID.
+func (u *uploads) replacing() map[string]float64 {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	all := map[string]float64{}
+	for id, job := range u.reading {
+		if progress := job.replaced.Load(); progress != nil {
+			all[id] = *progress
+		}
+	}
+	return all
 }
 
 func (s *Server) upload(c *gin.Context) error {
@@ -89,6 +104,9 @@ func (s *Server) upload(c *gin.Context) error {
 	if c.Request.ContentLength > s.config.MaxUpload {
 		return tooLarge(s.config.MaxUpload)
 	}
+	if body, ok := c.Request.Body.(*steadyBody); ok {
+		body.pause()
+	}
 	select {
 	case s.uploads.slots <- struct{}{}:
 	case <-s.uploads.ctx.Done():
@@ -96,28 +114,34 @@ func (s *Server) upload(c *gin.Context) error {
 	case <-c.Request.Context().Done():
 		return c.Request.Context().Err()
 	}
-	d := new(delivery)
+	d, releaseMemory := new(delivery), func() {}
 	discard := func() {
+		releaseMemory()
 		_ = os.RemoveAll(d.folder) // at worst it stays in the temporary folder
 		<-s.uploads.slots
 	}
-	c.Request.Body = http.MaxBytesReader(c.Writer, patientReader{c.Request.Body, http.NewResponseController(c.Writer)}, s.config.MaxUpload)
-	work, err := s.prepare(c.Request, d, name)
+	c.Request.Body = http.MaxBytesReader(c.Writer, c.Request.Body, s.config.MaxUpload)
+	if err := d.take(c.Request, name); err != nil {
+		discard()
+		return err
+	}
+	release, err := s.uploads.memory.reserve(c.Request.Context(), d)
+	if err != nil {
+		discard()
+		return err
+	}
+	releaseMemory = release
+	work, err := s.prepare(d, name)
 	if err != nil {
 		discard()
 		return err
 	}
 
-	listing := &listing{Store: s.store, delivery: d, listed: make(chan store.Source, 1)}
+	listing := &listing{Store: s.store, id: work.ID, delivery: d, listed: make(chan store.Source, 1)}
 	failed := make(chan error, 1)
 	go func() {
 		defer discard()
-		ctx, release := s.uploads.claim(work.ID)
-		defer release()
-		if _, err := ingest.Files(ctx, listing, work); err != nil {
-			if ctx.Err() == nil { // else it was deleted, sent again, or the server stops
-				s.config.Logger.Warn("an upload was not stored whole", "source", work.Name, "error", d.explain(err.Error()))
-			}
+		if err := s.read(work, listing); err != nil {
 			failed <- err
 		}
 	}()
@@ -135,17 +159,40 @@ func (s *Server) upload(c *gin.Context) error {
 	}
 }
 
-// prepare receives the files, and refuses those that can't be read.
-func (s *Server) prepare(r *http.Request, d *delivery, name string) (work ingest.Job, err error) {
+// read stores an upload.
+func (s *Server) read(work ingest.Job, listing *listing) error {
+	ctx, job, release := s.uploads.claim(work.ID)
+	defer release()
+	listing.job = job
+	work.OnProgress = func(pipeline.Progress) {
+		if err := s.uploads.memory.check(); err != nil {
+			job.cancel(err)
+		}
+	}
+	_, err := ingest.Files(ctx, listing, work)
+	if err != nil && !errors.Is(err, context.Canceled) { // else it was deleted, sent again, or the server stops
+		cause := listing.delivery.explain(err.Error())
+		s.config.Logger.Warn("an upload was not stored whole", "source", work.Name, "error", cause)
+	}
+	return err
+}
+
+// take receives the files of a request into a new folder.
+func (d *delivery) take(r *http.Request, name string) (err error) {
 	if d.folder, err = os.MkdirTemp("", "sbiscope-upload-"); err != nil {
-		return work, noRoom(err)
+		return noRoom(err)
 	}
 	if err := d.receive(r, name); err != nil {
-		return work, err
+		return err
 	}
 	if len(d.captures) == 0 {
-		return work, badParameter("file", "the upload holds no capture; send a key log together with its capture")
+		return badParameter("file", "the upload holds no capture; send a key log together with its capture")
 	}
+	return nil
+}
+
+// prepare refuses the files that can't be read.
+func (s *Server) prepare(d *delivery, name string) (work ingest.Job, err error) {
 	work = ingest.Job{Name: words.Clip(cmp.Or(name, d.name()), 200), Paths: d.captures, Options: pipeline.Options{
 		KeyLog: cmp.Or(d.keyLog, s.config.KeyLog), Nodes: s.config.Nodes, MaskKey: s.config.MaskKey,
 	}}
@@ -162,44 +209,11 @@ func (s *Server) prepare(r *http.Request, d *delivery, name string) (work ingest
 	return work, nil
 }
 
-// listing is the store as the reading of an upload sees it. It tells when the
-// source is first listed, and keeps the temporary folder out of all that is stored.
-type listing struct {
-	store.Store
-	delivery *delivery
-	listed   chan store.Source
-}
-
-func (l *listing) PutSource(ctx context.Context, source store.Source) error {
-	source.Quality.Warnings, source.Error = l.delivery.warnings(source.Quality), l.delivery.explain(source.Error)
-	err := l.Store.PutSource(ctx, source)
-	if err == nil {
-		select {
-		case l.listed <- source:
-		default:
-		}
-	}
-	return err
-}
-
-func (l *listing) Write(ctx context.Context, batch *store.Batch) error {
-	for _, t := range batch.Traces {
-		for i := range t.Legs {
-			for _, m := range [...]*analyze.Message{t.Legs[i].Request, t.Legs[i].Response} {
-				if m != nil && m.File != "" {
-					m.File = filepath.Base(m.File)
-				}
-			}
-		}
-	}
-	return l.Store.Write(ctx, batch)
-}
-
 func (s *Server) deleteSource(c *gin.Context) error {
 	if err := newParams(c.Request.URL).strict(); err != nil {
 		return err
 	}
-	_, release := s.uploads.claim(c.Param("id"))
+	_, _, release := s.uploads.claim(c.Param("id"))
 	defer release()
 	// Days of traces take longer to delete than a query may, and half a deletion helps nobody.
 	switch err := ingest.DeleteSource(s.uploads.ctx, s.store, c.Param("id")); {

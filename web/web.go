@@ -19,8 +19,9 @@ import (
 
 // The defaults of [Config].
 const (
-	DefaultMaxUpload    = 4 << 30
-	DefaultQueryTimeout = 30 * time.Second
+	DefaultMaxUpload       = 4 << 30
+	DefaultMaxUploadMemory = 1 << 30
+	DefaultQueryTimeout    = 30 * time.Second
 )
 
 // Config holds the settings of a [Server]. The zero value suits a loopback address.
@@ -31,6 +32,10 @@ type Config struct {
 	Hosts []string
 	// MaxUpload is the size of the largest upload, in bytes.
 	MaxUpload int64
+	// MaxUploadMemory bounds the memory that the reading of all uploads takes together, in bytes.
+	MaxUploadMemory int64
+	// ReadOnly refuses uploads and deletions.
+	ReadOnly bool
 	// QueryTimeout is the longest that a request waits for the store.
 	QueryTimeout time.Duration
 
@@ -47,10 +52,11 @@ type Config struct {
 
 // Server is an [http.Handler].
 type Server struct {
-	store   store.Store
-	config  Config
-	router  *gin.Engine
-	uploads *uploads
+	store    store.Store
+	config   Config
+	router   *gin.Engine
+	uploads  *uploads
+	password *passwordCheck
 }
 
 // quietGin keeps gin's debugging lines off the standard output.
@@ -66,7 +72,11 @@ func New(st store.Store, config Config) *Server {
 	config.QueryTimeout = cmp.Or(max(config.QueryTimeout, 0), DefaultQueryTimeout)
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	quietGin()
-	s := &Server{store: st, config: config, router: gin.New(), uploads: newUploads()}
+	uploads := newUploads(cmp.Or(max(config.MaxUploadMemory, 0), DefaultMaxUploadMemory))
+	s := &Server{
+		store: withUploads{st, uploads}, config: config, router: gin.New(),
+		uploads: uploads, password: newPasswordCheck(config.Password),
+	}
 	s.route()
 	return s
 }
@@ -76,6 +86,10 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if r.Method == http.MethodHead { // net/http leaves the body out
 		r = r.Clone(r.Context())
 		r.Method = http.MethodGet
+	}
+	if r.Body != nil && r.ContentLength != 0 {
+		r = r.WithContext(r.Context()) // a copy: net/http knows its own request by the body
+		r.Body = newSteadyBody(w, r.Body)
 	}
 	s.router.ServeHTTP(w, r)
 }
@@ -102,7 +116,7 @@ func (s *Server) route() {
 	api.GET("/traces.csv", s.handle(s.exportCSV))
 	api.GET("/traces/:id", s.json(s.getTrace))
 	api.GET("/traces/:id/pcapng", s.handle(s.exportPcapng))
-	api.GET("/incidents", s.json(scoped("incidents", s.store.Incidents)))
+	api.GET("/incidents", s.json(s.listIncidents))
 	api.GET("/incidents/:id", s.json(s.getIncident))
 	api.GET("/nodes", s.json(scoped("nodes", s.store.Nodes)))
 	api.GET("/originators", s.json(scoped("originators", s.store.Originators)))

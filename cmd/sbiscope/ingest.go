@@ -30,8 +30,8 @@ func newIngestCommand() *cobra.Command {
 		Short: "Put captures into a store",
 		Long: `Ingest analyses captures and stores their traces as one source, for serve and for SQL.
 
-The same files again replace that source, so each trace is stored once, also after
-a run that was cut off. With - it reads a stream, and stores traces as they end.`,
+The same files again replace that source in one step, when the new copy is whole,
+so each trace is stored once. With - it reads a stream, and stores traces as they end.`,
 		Example: `  sbiscope ingest core.pcapng
   sbiscope ingest captures/ --store clickhouse://db.example.org/sbiscope --retention 14d
   tcpdump -i eth1 -U -w - | sbiscope ingest - --name site-a`,

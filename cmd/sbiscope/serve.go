@@ -37,6 +37,7 @@ type serveCommand struct {
 	listen    listenFlags
 	live      tapFlags
 	maxUpload string
+	maxMemory string
 	config    web.Config
 	retention ingest.Retention
 }
@@ -59,6 +60,8 @@ temporary store, which it removes at exit.`,
 	c.listen.register(cmd)
 	c.live.register(cmd)
 	cmd.Flags().StringVar(&c.maxUpload, "max-upload", "4GiB", "refuse an upload larger than `SIZE`")
+	cmd.Flags().StringVar(&c.maxMemory, "max-upload-memory", "1GiB", "let the reading of all uploads use `SIZE` of memory")
+	cmd.Flags().BoolVar(&c.config.ReadOnly, "read-only", false, "refuse uploads and deletions")
 	cmd.Flags().DurationVar(&c.config.QueryTimeout, "query-timeout", web.DefaultQueryTimeout, "give up on a query after `TIME`")
 	return cmd
 }
@@ -79,6 +82,9 @@ func (c *serveCommand) settings(cmd *cobra.Command) (options pipeline.Options, e
 	if c.config.MaxUpload, err = parseByteSize("--max-upload", c.maxUpload, 1<<10, 1<<50); err != nil {
 		return options, err
 	}
+	if c.config.MaxUploadMemory, err = parseByteSize("--max-upload-memory", c.maxMemory, 128<<20, 1<<50); err != nil {
+		return options, err
+	}
 	if c.config.Logger, err = newLog(cmd.ErrOrStderr(), c.live.logFormat); err != nil {
 		return options, err
 	}
@@ -95,6 +101,7 @@ func (c *serveCommand) run(cmd *cobra.Command, paths []string) (err error) {
 	if err != nil {
 		return err
 	}
+	c.listen.readOnly = c.config.ReadOnly
 	door, err := c.listen.check()
 	if err != nil {
 		return err
@@ -165,6 +172,14 @@ func (c *serveCommand) serve(ctx context.Context, cmd *cobra.Command, st store.S
 	}
 	if stream {
 		group.Go(func() error { return load(ctx, cmd, st, job) })
+	}
+	if !c.config.ReadOnly {
+		group.Go(func() error {
+			if err := st.Sweep(ctx); err != nil && ctx.Err() == nil && !ingest.IsReadOnly(err) {
+				warn(cmd.ErrOrStderr(), ingest.SweepWarning(err))
+			}
+			return nil
+		})
 	}
 	if ctx.Err() == nil {
 		group.Go(func() error {

@@ -20,7 +20,7 @@ const passwordVariable = "SBISCOPE_PASSWORD"
 // listenFlags say where serve listens, and who may come in.
 type listenFlags struct {
 	address, passwordFile, certificate, key string
-	noPassword                              bool
+	noPassword, readOnly                    bool
 	hosts                                   []string
 }
 
@@ -63,6 +63,9 @@ func (f *listenFlags) check() (e entrance, err error) {
 			f.address, passwordVariable)
 	case e.password == "":
 		e.warning = "anyone who reaches " + f.address + " can read, upload and delete captures"
+		if f.readOnly {
+			e.warning = "anyone who reaches " + f.address + " can read the traces"
+		}
 		if name, err := os.Hostname(); err == nil {
 			e.hosts = append(e.hosts, name)
 		}

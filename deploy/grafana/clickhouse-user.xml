@@ -8,7 +8,7 @@
   </profiles>
   <users>
     <grafana>
-      <password from_env="GRAFANA_STORE_PASSWORD"/>
+      <password_sha256_hex from_env="GRAFANA_STORE_PASSWORD_SHA256"/>
       <networks><ip>::/0</ip></networks>
       <profile>grafana</profile>
       <grants><query>GRANT SELECT ON sbiscope.*</query></grants>

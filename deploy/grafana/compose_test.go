@@ -4,6 +4,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -55,6 +56,10 @@ func TestComposeFile(t *testing.T) {
 				t.Errorf("%s: %v", name, err)
 			}
 		}
+	}
+	plugin := *project.Services["grafana"].Environment["GF_PLUGINS_PREINSTALL_SYNC"]
+	if !regexp.MustCompile(`^[\w-]+@\d+\.\d+\.\d+$`).MatchString(plugin) {
+		t.Errorf("the plugin %q has no fixed version", plugin)
 	}
 	checkProvisioning(t, project)
 }

@@ -2,18 +2,25 @@ package grafana_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/compose-spec/compose-go/v2/types"
+
 	"sbiscope/internal/service/ingest"
 	"sbiscope/internal/testkit/chtest"
+	"sbiscope/store"
 )
 
 func check(t *testing.T, err error) {
@@ -37,12 +44,30 @@ func expand(query string, from, to time.Time) string {
 	return strings.NewReplacer("$__fromTime", fmt.Sprintf("toDateTime(%d)", from.Unix()), "$__toTime", fmt.Sprintf("toDateTime(%d)", to.Unix()), "$__interval_s", "86400").Replace(query)
 }
 
-const password = "for-grafana"
+// password has what XML, a shell and printf would each misread.
+const password = `a&b<c]]>"d'$e \n%s`
+
+// startEnvironment runs the compose file's entry point for ClickHouse, with env in place of the image's own.
+func startEnvironment(t *testing.T) string {
+	project, err := compose(t, types.Mapping{"SBISCOPE_PASSWORD": password, "SBISCOPE_STORE_PASSWORD": "db"})
+	check(t, err)
+	service := project.Services["clickhouse"]
+	entry := slices.Clone(service.Entrypoint)
+	entry[len(entry)-1] = "env"
+	cmd := exec.CommandContext(t.Context(), entry[0], entry[1:]...)
+	cmd.Env = []string{"PATH=" + os.Getenv("PATH")}
+	for name, value := range service.Environment {
+		cmd.Env = append(cmd.Env, name+"="+*value)
+	}
+	out, err := cmd.Output()
+	check(t, err)
+	return string(out)
+}
 
 // asGrafana runs a statement with the account that the compose file gives Grafana.
 func asGrafana(t *testing.T, server *chtest.Server, statement string) (result string, ok bool) {
 	t.Helper()
-	response, err := http.Post("http://grafana:"+password+"@"+server.HTTP+"/?database=sbiscope&max_execution_time=60&wait_end_of_query=1", "text/plain", strings.NewReader(statement))
+	response, err := http.Post("http://"+url.UserPassword("grafana", password).String()+"@"+server.HTTP+"/?database=sbiscope&max_execution_time=60&wait_end_of_query=1", "text/plain", strings.NewReader(statement))
 	check(t, err)
 	defer func() { check(t, response.Body.Close()) }()
 	body, err := io.ReadAll(response.Body)
@@ -61,6 +86,19 @@ var wanted = map[string]string{
 	"Slowest links over time": `[-: \d]+\tSCP scp1\S+ > SCP scp2\S+\t[\d.]+`,
 }
 
+// addUnseenCopies leaves a replaced copy and a draft of a source beside the one that counts, as crashes would.
+func addUnseenCopies(t *testing.T, st store.Store, source store.Source) {
+	ctx, id := t.Context(), source.ID
+	page, err1 := st.Traces(ctx, store.Query{})
+	nodes, err2 := st.Nodes(ctx, store.Scope{})
+	check(t, errors.Join(err1, err2))
+	for _, source.State = range []string{"done", "running"} {
+		source.ID, err1 = st.Draft(ctx, id)
+		batch := &store.Batch{Source: source.ID, Traces: page.Traces, Nodes: nodes}
+		check(t, errors.Join(err1, st.Write(ctx, batch), st.PutSource(ctx, source)))
+	}
+}
+
 func TestEveryPanelQuery(t *testing.T) {
 	var dashboard struct {
 		Panels []struct {
@@ -75,7 +113,11 @@ func TestEveryPanelQuery(t *testing.T) {
 	if len(dashboard.Panels) != len(wanted) {
 		t.Fatalf("%d panels, and answers for %d", len(dashboard.Panels), len(wanted))
 	}
-	t.Setenv("GRAFANA_STORE_PASSWORD", password)
+	for line := range strings.Lines(startEnvironment(t)) {
+		if name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "="); strings.HasPrefix(name, "GRAFANA_") {
+			t.Setenv(name, value)
+		}
+	}
 	shards := chtest.StartCluster(t, 2)
 	server := shards[0]
 	server.Stop()
@@ -89,6 +131,7 @@ func TestEveryPanelQuery(t *testing.T) {
 		check(t, err)
 		result, err := ingest.Files(t.Context(), st, ingest.Job{Paths: []string{"../../examples/via-loop.pcap"}})
 		check(t, err)
+		addUnseenCopies(t, st, result.Source)
 		check(t, st.Close())
 		first, last := result.Summary.First, result.Summary.Last.Add(time.Second)
 

@@ -34,7 +34,9 @@ func withID(id string) func(analyze.Incident) bool {
 
 // Unstored gives the loops in progress of which the store has no trace yet.
 func (o Overview) Unstored() []analyze.Incident {
-	return slices.DeleteFunc(slices.Clone(o.Circling), func(loop analyze.Incident) bool { return slices.ContainsFunc(o.Incidents, withID(loop.ID)) })
+	return slices.DeleteFunc(slices.Clone(o.Circling), func(loop analyze.Incident) bool {
+		return slices.ContainsFunc(o.Incidents, withID(loop.ID)) || slices.ContainsFunc(o.Others, withID(loop.ID))
+	})
 }
 
 // CirclingRequests counts the requests in loops in progress.

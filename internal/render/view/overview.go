@@ -24,6 +24,9 @@ type Overview struct {
 	Timeline    store.Timeline
 	Incidents   []analyze.Incident
 	Originators []store.Originator
+	// Others outlines the incidents of the other pages, and Next is the cursor of the following one.
+	Others []analyze.Incident
+	Next   string
 	// Circling is the loops in progress.
 	Circling []analyze.Incident
 }
@@ -59,15 +62,20 @@ func (o Overview) Verdict() (v Verdict) {
 	if loops := o.Unstored(); len(loops) > 0 {
 		return Verdict{circlingVerdict(loops), analyze.SeverityError, &Card{Links: o.Links, Incident: &loops[0]}}
 	}
-	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.Incidents)
-	if len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
+	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.all())
+	if o.Param("cursor") == "" && len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
 		v.Lead = &Card{Links: o.Links, Incident: &o.Incidents[0]}
 	}
 	return v
 }
 
 // Requests counts those with a kind of finding, as the verdict does.
-func (o Overview) Requests(kind string) int64 { return requestsIn(o.Incidents, kind) }
+func (o Overview) Requests(kind string) int64 { return requestsIn(o.all(), kind) }
+
+func (o Overview) all() []analyze.Incident { return slices.Concat(o.Incidents, o.Others) }
+
+// Total counts the incidents of all pages, notices included.
+func (o Overview) Total() int { return len(o.Incidents) + len(o.Others) }
 
 // Unfinished gives a file in scope that is not read to its end, or nil.
 func (o Overview) Unfinished() *store.Source {
@@ -157,6 +165,10 @@ func (o Overview) Cards() (list Cards) {
 		default:
 			list.Hidden++
 		}
+	}
+	if list.Hidden > 0 {
+		isNotice := func(in analyze.Incident) bool { return in.Severity == analyze.SeverityNotice }
+		list.Hidden += len(slices.DeleteFunc(slices.Clone(o.Others), isNotice))
 	}
 	return list
 }

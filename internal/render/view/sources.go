@@ -20,6 +20,7 @@ type Sources struct {
 	Links
 	Sources   []rollup.Listed
 	MaxUpload int64
+	ReadOnly  bool
 	Retention time.Duration
 }
 

@@ -27,9 +27,12 @@ type retrier struct {
 }
 
 // isFinal tells the answers that no further try changes: the store is read-only, or the draft is gone.
-func isFinal(err error) bool {
+func isFinal(err error) bool { return errors.Is(err, store.ErrNotFound) || IsReadOnly(err) }
+
+// IsReadOnly reports whether a write failed because the store can only be read.
+func IsReadOnly(err error) bool {
 	_, network := errors.AsType[*net.OpError](err) // a firewall also gives fs.ErrPermission
-	return errors.Is(err, store.ErrNotFound) || (errors.Is(err, fs.ErrPermission) && !network)
+	return errors.Is(err, fs.ErrPermission) && !network
 }
 
 // retry calls try until it succeeds, or has failed for the whole patience.

@@ -233,8 +233,8 @@ func TestFillingRingShedsHealthyTraces(t *testing.T) {
 	if lost, kept := o.losses.of(lostToOverload), o.writer.backlog.take().held; lost != (census{healthy: 2}) || kept != (census{healthy: 2, failed: 4}) {
 		t.Errorf("lost %v and kept %v", lost, kept)
 	}
-	if warnings := o.writer.quality.Load().Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "lost 2 traces") {
-		t.Errorf("the source's warnings are %q", warnings)
+	if got := o.losses.unpublished(); got != 2 {
+		t.Errorf("the store is to be told of %d losses", got)
 	}
 }
 
