@@ -27,6 +27,65 @@ var bodyCases = map[string]string{
 	"--b\r\n\r\n{\"resStar\":\"00\"}\r\n--b\r\n\r\n\x00\xff":       "--b\r\n\r\n{\"resStar\":\"[masked]\"}\r\n--b\r\n\r\n\x00\xff",
 }
 
+func TestSecretsInTextAndInBodies(t *testing.T) {
+	const key = "a1b2c3d4a1b2c3d4a1b2c3d4a1b2c3d4"
+	// Each § stands for a secret.
+	for _, form := range []string{
+		`cannot parse {"kausf":"§"}`, `{"k\u0061usf":"§","\u0069k":"§"}`, `\u0022kamf\u0022:\u0022§\u0022`,
+		`{'kseaf': '§'}`, `Av(rand=1, ck=§, ik='§')`, `{Kausf:§ Rand:1}`, `<opc>§</opc>`, `/kausf: bad value §.`,
+		`/token?a=b&client_secret=§&c=d`, `{"uri":"http:\/\/a\/cb?x=1\u0026access_token=§"}`, `/a?api-key=§`,
+		`/a?cb=http%3A%2F%2Fa%3Faccess_token%3D§%26b%3Dc`, `/a?q=%7B%22kausf%22%3A%22§%22%7D`, `a%5Ftoken=§`,
+		`http://user:§@udm1:80/a`, `user:§@udm1`, `{"a":"https://u:§@b","c":"sip:d@e"}`, `sip:alice:§@example.org`,
+		`{"ha1":"§","meKeyMaterial":"§","uiccKeyMaterial":"§","5gPruk":"§","knrProSe":"§","5gPrukId":"rid0.pid1"}`,
+		`{"mtk":"§","mskId":"AQ==","cipheringKey":"§","monKey":"a","keyType":"KAMF","token_type":"Bearer"}`,
+		`[{"header":"authorization","value":"§"}]`,
+	} {
+		text, want := strings.ReplaceAll(form, "§", key), strings.ReplaceAll(form, "§", Hidden)
+		body, _ := New(nil).Body(&decode.Message{Body: []byte(text)})
+		if got := New(nil).Text(text); got != want || string(body) != want || New(nil).Text(got) != got {
+			t.Errorf("got %s as text and %s as a body, want %s", got, body, want)
+		}
+	}
+	problem := `{"detail":"no match for \"§\" at /contexts/` + key + `","invalidParams":[{"reason":"is §"}]}`
+	got, _ := New(nil).Body(&decode.Message{Body: []byte(strings.ReplaceAll(problem, "§", key))})
+	if string(got) != strings.ReplaceAll(problem, "§", Hidden) {
+		t.Errorf("keys without a name give %s", got)
+	}
+}
+
+func TestOrdinaryTextStays(t *testing.T) {
+	for _, text := range []string{
+		"retrans=true; idempotency-key=54804518-4191-46b3-955c-ac631f953ed8", `Bearer realm="a", error="invalid_token"`,
+		"00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01", "/oauth2/token", "http://[2001:db8::1]:7777/a:b@c",
+		"The token 54804518-4191-46b3-955c-ac631f953ed8 of trace 918bcb4beb61f9a3 expired at 2026-03-01T10:12:44Z.",
+		`{"supiUnauthInd":true,"anyUeId":false,"timeInterval":"1700000000","scscf":"sip:scscf1.example.org:5060"}`,
+		"Basic routing fails for 100% of them",
+	} {
+		if got := New([]byte("key")).Text(text); got != text {
+			t.Errorf("%s became %s", text, got)
+		}
+	}
+}
+
+func TestOneNumberHasOnePseudonymInEveryForm(t *testing.T) {
+	m := New([]byte("key"))
+	pseudonym := strings.TrimPrefix(m.Subscriber("msisdn-15550100042"), "msisdn-")
+	for _, form := range []string{
+		`{"cMsisdn":"§","gpsis":["msisdn-§","§"],"servedGPSI":"§"}`, `tel:§ <sip:§@ims.example.net>`, `a=b&msisdn=§`,
+		`/a?gpsi-list=§,§&n=1`, `/a?gpsis=%5B%22§%22%5D`, `[{"op":"add","path":"/gpsis/0","value":"§"}]`,
+		`/msisdn/§/a`, `call +§ now`, `{"detail":"no user §"}`, `{"a":"{\"msisdn\":\"§\"}"}`, `UE/msisdn§`,
+	} {
+		for _, number := range []string{"15550100042", "%31555010004%32", `1555\u0030100042`} {
+			if got := m.Text(strings.ReplaceAll(form, "§", number)); got != strings.ReplaceAll(form, "§", pseudonym) {
+				t.Errorf("%s with %s gives %s", form, number, got)
+			}
+		}
+	}
+	if got := m.Text(`{"msisdn":15550100042}`); got != `{"msisdn":"`+pseudonym+`"}` {
+		t.Errorf("a JSON number gives %s", got)
+	}
+}
+
 func TestSecretsInBodies(t *testing.T) {
 	for body, want := range bodyCases {
 		message := &decode.Message{Body: []byte(body)}
@@ -72,6 +131,9 @@ func TestSubscribers(t *testing.T) {
 		"?q=%5B%22imsi%2D001010000000001%22%2C%22nai-a%40b%22":  "?q=%5B%22imsi-X%22%2C%22nai-X%22",
 		"extid-user@example.org; imeisv-4370816125816151; dnai": "extid-X; imeisv-X; dnai",
 		"/sm-contexts/ctx_001010000000001_5":                    "/sm-contexts/ctx_X_5",
+		"impu-sip:+15550100042@ims.example.net; impi-a@b":       "impu-X; impi-X",
+		"/v1/type0.rid678.schid0.userid0123456789@a.org/b":      "/v1/X/b",
+		"AMF-001010000000001 2.0 imsi-001010000000001.ue.org":   "AMF-X 2.0 imsi-X.ue.org",
 		"mac-00-11-22-33-44-55 at scp-nai.example.org":          "mac-X at scp-nai.example.org",
 	} {
 		if got := m.Text(text); pseudonym.ReplaceAllString(got, "X") != want || m.Text(got) != got {

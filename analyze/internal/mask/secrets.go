@@ -2,214 +2,131 @@ package mask
 
 import (
 	"bytes"
-	"regexp"
-	"strings"
+	"encoding/base64"
+	"slices"
+
+	"sbiscope/internal/sbi"
 )
 
-// The scanners here work on text and not on parsed JSON, since a body may be cut
-// off, be one part of several, or hold JSON inside a string.
+// The scanners here know a secret by its form, whatever its name.
 
-const longestMember = 24
+const (
+	jwtStart = "eyJ" // `{"` in base64
+	// minJWT leaves alone a word that happens to hold jwtStart.
+	minJWT = 16
+	// minKey is 128 bits in hexadecimal, the size of the shortest key in TS 33.501.
+	minKey = 32
+	// minProseNumber is the length of a phone number without its country code.
+	minProseNumber = 10
+	// maxUserInfo bounds the search back from each @.
+	maxUserInfo = 512
+)
 
-type memberSet map[string]bool
-
-func newMemberSet(names string) memberSet {
-	set := memberSet{}
-	for name := range strings.FieldsSeq(names) {
-		set[strings.ToLower(name)] = true
-	}
-	return set
-}
-
-func (s memberSet) has(name []byte) bool {
-	var lower [longestMember]byte
-	for i, c := range name {
-		if lower[i] = c; 'A' <= c && c <= 'Z' {
-			lower[i] += 'a' - 'A'
+// each calls visit with the position of each mark in the text, and goes on where that says.
+func (s *scan) each(mark string, visit func(at int) (next int)) {
+	for at := 0; at < len(s.text); {
+		found := bytes.Index(s.text[at:], []byte(mark))
+		if found < 0 {
+			return
 		}
+		at = max(visit(at+found), at+found+1)
 	}
-	return s[string(lower[:len(name)])]
 }
 
-// secretMember holds the members that carry tokens (TS 29.510) and keys (TS 29.503, 29.505, 29.509, 29.518, 29.535).
-var secretMember = newMemberSet(`access_token refresh_token id_token accessToken client_secret clientSecret client_assertion password
-	kausf kseaf kamf kasme keyAmf keyVal kAkma kaf knrp msk emsk nh xres xresStar hxresStar resStar ck ik kc ckPrime ikPrime
-	encPermanentKey encOpcKey encTopcKey permanentKey permanentKeyValue opcValue opValue opc eapPayload`)
-
-// edit builds a changed copy of a text, and no copy where nothing changes.
-type edit struct {
-	source, out []byte
-	copied      int
-}
-
-func (e *edit) replace(from, to int, text string) {
-	e.out, e.copied = append(append(e.out, e.source[e.copied:from]...), text...), to
-}
-
-func (e *edit) result() []byte {
-	if e.out == nil {
-		return e.source
+// tokens finds JWTs, and what follows the schemes Bearer and Basic.
+func (s *scan) tokens() {
+	text := s.text
+	s.each(jwtStart, func(from int) int {
+		to := inJWT.skip(text, from)
+		if to-from >= minJWT && (bytes.IndexByte(text[from:to], '.') > 0 || !space[byteAt(text, to)] && isCut(text[to:])) {
+			s.add(from, to, secret)
+		}
+		return to
+	})
+	after := func(scheme string, isSecret func([]byte) bool) {
+		s.each(scheme, func(at int) int {
+			from := at + len(scheme)
+			if c := byteAt(text, from); c != ' ' && c != '+' { // a form's space
+				return from
+			}
+			from = space.skip(text, from+1)
+			to := inToken.skip(text, from)
+			if isSecret(text[from:to]) {
+				s.add(from, to, secret)
+			}
+			return to
+		})
 	}
-	return append(e.out, e.source[e.copied:]...)
+	// The words after "Bearer" in a sentence or in WWW-Authenticate have no digit, and a PDU session's bearer is short.
+	after("earer", func(token []byte) bool { return len(token) >= minAdjacent && digit.any(token) })
+	after("Basic", func(token []byte) bool {
+		pair, err := base64.StdEncoding.DecodeString(string(token))
+		return err == nil && len(token) >= minAdjacent && bytes.IndexByte(pair, ':') > 0
+	})
 }
 
-// hideMembers replaces the value of each JSON member in the set.
-func hideMembers(body []byte, members memberSet, replacement func(value []byte) string) []byte {
-	e := edit{source: body}
-	for at := 0; ; {
-		colon := bytes.IndexByte(body[at:], ':')
-		if colon < 0 {
-			return e.result()
-		}
-		at += colon + 1
-		name, quote := memberBefore(body[:at-1])
-		if name == nil || !members.has(name) {
-			continue
-		}
-		from := len(body) - len(bytes.TrimLeft(body[at:], " \t\r\n"))
-		if bytes.HasPrefix(body[from:], quote) {
-			from += len(quote)
-			at = from + stringLength(body[from:], len(quote)-1)
-			e.replace(from, at, replacement(body[from:at]))
-		} else if at = from + valueLength(body[from:]); at > from && string(body[from:at]) != "null" {
-			e.replace(from, at, string(quote)+replacement(body[from:at])+string(quote))
-		}
-	}
+// isCut reports whether a text ends here, or was shortened here.
+func isCut(rest []byte) bool {
+	return len(rest) == 0 || bytes.HasPrefix(rest, []byte("…"))
 }
 
 var (
-	pathMember  = newMemberSet("path")
-	patchMember = newMemberSet("value newValue origValue")
+	inUserInfo = allBut(spaces + `"/\`)
+	inUser     = setOf(digits + letters + "-_.~+%@")
 )
 
-// hidePatched replaces the values of a JSON Patch or a change list (TS 29.571 clause 5.2.4) where a path names a member in the set.
-func hidePatched(body []byte, members memberSet, replacement func(value []byte) string) []byte {
-	if !bytes.Contains(body, []byte("alue")) {
-		return body
-	}
-	named := false
-	hideMembers(body, pathMember, func(path []byte) string {
-		for segment := range bytes.SplitSeq(path, []byte("/")) {
-			segment = bytes.TrimRight(segment, `\`)
-			named = named || (len(segment) <= longestMember && members.has(segment))
+// userInfo finds the password of user:password@host, in a URL or at the start of a word.
+func (s *scan) userInfo() {
+	s.each("@", func(at int) int {
+		from := at
+		for from > max(at-maxUserInfo, 0) && inUserInfo[s.text[from-1]] {
+			from--
 		}
-		return ""
+		if byteAt(s.text, from-1) == '/' && byteAt(s.text, from-2) != '/' {
+			return at
+		}
+		colon := inUser.skip(s.text[:at], from)
+		if isIdentityScheme(s.text[from:colon]) && colon < at {
+			colon = inUser.skip(s.text[:at], colon+1)
+		}
+		if s.text[colon] == ':' {
+			s.add(colon+1, at, secret)
+		}
+		return at
 	})
-	if !named {
-		return body
-	}
-	return hideMembers(body, patchMember, replacement)
 }
 
-// memberBefore returns the quoted name at the end of text, and its closing quote with the backslashes before that.
-func memberBefore(text []byte) (name, quote []byte) {
-	end := len(text)
-	for end > 0 && text[end-1] <= ' ' {
-		end--
-	}
-	if end == 0 || text[end-1] != '"' {
-		return nil, nil
-	}
-	nameEnd := end - 1
-	for nameEnd > 0 && text[nameEnd-1] == '\\' {
-		nameEnd--
-	}
-	for start := nameEnd; start > 0 && nameEnd-start <= longestMember; start-- {
-		if text[start-1] == '"' {
-			return text[start:nameEnd], text[nameEnd:end]
-		}
-	}
-	return nil, nil
-}
-
-// stringLength finds the end of a string whose closing quote has that many backslashes before it.
-func stringLength(text []byte, escapes int) int {
-	run := 0
-	for i, c := range text {
-		switch {
-		case c == '\\':
-			run++
-			continue
-		case c == '"' && run%(2*escapes+2) == escapes:
-			return i - escapes
-		}
-		run = 0
-	}
-	return len(text)
-}
-
-// valueLength finds the end of a number, an array or an object.
-func valueLength(text []byte) int {
-	depth := 0
-	for i, c := range text {
-		switch {
-		case c == '{' || c == '[':
-			depth++
-		case depth == 0 && (c == ',' || c == '}' || c == ']' || c <= ' '):
-			return i
-		case c == '}' || c == ']':
-			if depth--; depth == 0 {
-				return i + 1
-			}
-		}
-	}
-	return len(text)
-}
-
-// jwtStart is `{"` in base64.
-const jwtStart = "eyJ"
-
-var inToken = func() (set [256]bool) {
-	for _, c := range "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_." {
-		set[c] = true
-	}
-	return set
-}()
-
-// hideTokens replaces what has the form of a JWT, wherever it stands.
-func hideTokens(text []byte) []byte {
-	const shortest = 16
-	e := edit{source: text}
-	for at := 0; ; {
-		found := bytes.Index(text[at:], []byte(jwtStart))
-		if found < 0 {
-			return e.result()
-		}
-		from := at + found
-		for at = from; at < len(text) && inToken[text[at]]; {
-			at++
-		}
-		if at-from >= shortest && (bytes.IndexByte(text[from:at], '.') > 0 || at == len(text)) {
-			e.replace(from, at, Hidden)
-		}
-	}
-}
-
-var formSecret = regexp.MustCompile(`\b((?:access|refresh|id)_token|client_secret|client_assertion|password)=[^&\s"]+`)
-
-func hideFormValues(text []byte) []byte {
-	if bytes.IndexByte(text, '=') < 0 || !formSecret.Match(text) {
-		return text
-	}
-	return formSecret.ReplaceAll(text, []byte("${1}="+Hidden))
-}
-
-// bearerMark is in "Bearer " and "bearer ".
-const bearerMark = "earer "
-
-// bearerToken asks for a digit, which the words after "Bearer" in a sentence or in WWW-Authenticate lack.
-var bearerToken = regexp.MustCompile(`([Bb]earer +)[\w.~+/-]*\d[\w.~+/-]*=*`)
-
-// hideBearers replaces an opaque token that an error quotes.
-func hideBearers(text []byte) []byte {
-	const shortest = len("Bearer ") + 8
-	if !bytes.Contains(text, []byte(bearerMark)) {
-		return text
-	}
-	return bearerToken.ReplaceAllFunc(text, func(found []byte) []byte {
-		if len(found) < shortest { // such as a bearer of a PDU session
-			return found
-		}
-		return bearerToken.ReplaceAll(found, []byte("${1}"+Hidden))
+// isIdentityScheme knows the URIs in which a user, not a password, follows the first colon.
+func isIdentityScheme(word []byte) bool {
+	word = word[bytes.LastIndexByte(word, '-')+1:] // as in impu-sip
+	return slices.ContainsFunc([]string{"sip", "sips", "tel", "mailto"}, func(scheme string) bool {
+		return bytes.EqualFold(word, []byte(scheme))
 	})
+}
+
+// prose finds what an error's text quotes without a name: keys, and phone numbers.
+func (s *scan) prose(from, to int) {
+	text := s.text[from:to]
+	alnum.runs(text, func(start, end int) {
+		switch word := text[start:end]; {
+		case byteAt(text, start-1) == '/' && !digit.all(word): // the ID of a resource
+		case hexDigit.longest(word) >= minKey:
+			s.add(from+start, from+end, secret)
+		case digit.all(word) && len(word) >= minProseNumber && byteAt(text, start-1) != '-':
+			s.add(from+start, from+end, subscriber)
+		}
+	})
+}
+
+// tokenEnd gives the end of a token in a sentence, without the full stop.
+func tokenEnd(text []byte, at int) int {
+	return at + len(bytes.TrimRight(text[at:inToken.skip(text[:min(at+maxToken, len(text))], at)], "."))
+}
+
+// maxToken is longer than any access token, and bounds the work for each name in a sentence.
+const maxToken = 8 << 10
+
+func isUUID(text []byte) bool {
+	const length = 36
+	return len(text) >= length && sbi.IsUUID(string(text[:length]))
 }

@@ -2,103 +2,93 @@ package mask
 
 import (
 	"bytes"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/binary"
-	"encoding/hex"
-	"hash"
-	"net/url"
 	"regexp"
 	"strings"
-	"unicode/utf8"
-
-	"sbiscope/analyze/internal/leg"
-	"sbiscope/internal/sbi"
 )
 
-// identifier matches SUPI, SUCI, GPSI and PEI as TS 29.571 clause 5.3.2 spells
-// them, also percent-encoded or cut short, and an IMSI or IMEI without its prefix,
-// as a context's ID may hold one. It matches a pseudonym too, which is then left as it is.
-var identifier = regexp.MustCompile(`(?i)(?:imsi|imeisv|imei|msisdn)(?:-|%2d)\d+…?|suci(?:-|%2d)\d[\w.@%-]*` +
-	`|(?:\b|%22|%2f)(?:nai|gci|gli|extid)(?:-|%2d)[^\s"\\/?&;,]+|\b(?:mac|eui)(?:-[0-9a-f]{2}){6,8}|\d{15,}|` + pseudonymMark + `[0-9a-f]{16}`)
+const (
+	// minBareNumber is the length of the shortest IMSI in use, and of an IMEI without its check digit.
+	minBareNumber = 14
+	// minPlusNumber is the length of the shortest international phone numbers.
+	minPlusNumber = 8
+)
 
-// subscriberMember holds the members whose value is a subscriber even without a prefix.
-var subscriberMember = newMemberSet(`supi suci gpsi pei imsi msisdn imei imeisv supiOrSuci ueId servedGpsi servedPEI externalId subscriberIdentifier`)
+var (
+	inSUCI = setOf(digits + letters + "-_.@")
+	inNAI  = allBut(spaces + `"'\/?&;,<>[]`)
+	inTel  = setOf(digits + "+-.()")
+	inMAC  = setOf(digits + "abcdefABCDEF-")
+)
 
-// pseudonyms replaces each identifier by its kind and a keyed hash of the rest.
-type pseudonyms struct {
-	mac   hash.Hash
-	texts leg.Memo[string, string]
+// prefixes tells for each kind of identifier which characters may follow its hyphen,
+// as TS 29.571 clause 5.3.2, TS 29.562 and the Correlation-Info header of TS 29.500 spell them.
+var prefixes = map[string]*charSet{
+	"imsi": digit, "imei": digit, "imeisv": digit, "msisdn": digit, "suci": inSUCI, "mac": inMAC, "eui": inMAC,
+	"nai": inNAI, "gci": inNAI, "gli": inNAI, "extid": inNAI, "impu": inNAI, "impi": inNAI,
 }
 
-const pseudonymMark = "anon"
+// naiSUCI matches the start of a SUCI in the form of a NAI (TS 23.003 clause 28.7.3).
+var naiSUCI = regexp.MustCompile(`^(?i)type\d\.rid\d+\.schid\d+\.`)
 
-func newPseudonyms(key []byte) *pseudonyms { return &pseudonyms{mac: hmac.New(sha256.New, key)} }
-
-func (p *pseudonyms) sum(data []byte) []byte {
-	p.mac.Reset()
-	p.mac.Write(data)
-	return p.mac.Sum(nil)[:8]
+// identifiers finds subscribers by their form, whatever their name.
+func (s *scan) identifiers() {
+	for at := 0; at < len(s.text); at++ {
+		if !alnum[s.text[at]] {
+			continue
+		}
+		from := at
+		at = alnum.skip(s.text, at)
+		if end := s.prefixed(from, at); end > at {
+			at = end
+		} else if at-from >= minPlusNumber && !isPseudonym(s.text[from:at]) {
+			s.numbers(from, at)
+		}
+	}
 }
 
-func (p *pseudonyms) rehash(sum uint64) uint64 {
-	return binary.BigEndian.Uint64(p.sum(binary.BigEndian.AppendUint64(nil, sum)))
+// prefixed finds the identifier that the word at from:to begins, and returns its end, or else 0.
+func (s *scan) prefixed(from, to int) (end int) {
+	text := s.text
+	const longestPrefix = len("imeisv")
+	if next := byteAt(text, to); to-from > longestPrefix || (next != '-' && next != ':' && next != '.') {
+		return 0
+	}
+	word := strings.ToLower(string(text[from:to]))
+	switch inRest := prefixes[word]; {
+	case text[to] == '-' && inRest != nil:
+		end = inRest.skip(text, to+1)
+		const macLength = len("00-11-22-33-44-55")
+		if (inRest == inMAC && end-to <= macLength) || (inRest == inSUCI && !digit[byteAt(text, to+1)]) || end == to+1 {
+			return 0
+		}
+	case text[to] == ':' && word == "tel":
+		from, end = to+1, inTel.skip(text, to+1)
+	case text[to] == ':' && (word == "sip" || word == "sips"):
+		// Without a user, the URI is a server's.
+		user := bytes.IndexByte(text[to:min(to+maxUserInfo, len(text))], '@')
+		if user < 0 || bytes.ContainsAny(text[to:to+user], spaces+`"`) {
+			return 0
+		}
+		from, end = to+1, to+user
+	case strings.HasPrefix(word, "type") && naiSUCI.Match(text[from:]):
+		end = inNAI.skip(text, to)
+	default:
+		return 0
+	}
+	s.add(from, end, subscriber)
+	return end
 }
 
-func (p *pseudonyms) of(id string) string {
-	if plain, err := url.PathUnescape(id); err == nil {
-		id = plain
-	}
-	kind, rest, prefixed := strings.Cut(id, "-")
-	if !prefixed || len(kind) > len("msisdn") || strings.ContainsAny(kind, "0123456789") {
-		return pseudonymMark + hex.EncodeToString(p.sum([]byte(id)))
-	}
-	return strings.ToLower(kind) + "-" + pseudonymMark + hex.EncodeToString(p.sum([]byte(rest)))
-}
-
-func (p *pseudonyms) match(found string) string {
-	if strings.HasPrefix(found, pseudonymMark) {
-		return found
-	}
-	lead, tail := "", ""
-	if found[0] == '%' {
-		lead, found = found[:3], found[3:]
-	}
-	if end := strings.Index(found, "%22"); end >= 0 {
-		found, tail = found[:end], p.replaceAll(found[end:])
-	}
-	if _, rest, _ := strings.Cut(found, "-"); strings.HasPrefix(rest, pseudonymMark) && len(rest) == len(pseudonymMark)+16 {
-		return lead + found + tail
-	}
-	return lead + p.of(found) + tail
-}
-
-func (p *pseudonyms) replaceAll(text string) string {
-	return identifier.ReplaceAllStringFunc(text, p.match)
-}
-
-var queryIdentifier = regexp.MustCompile(`[?&](?:supi|gpsi|pei|imsi|msisdn|ue-id)=\d+`)
-
-func (p *pseudonyms) text(text string) string {
-	return p.texts.Get(text, func(text string) string {
-		return queryIdentifier.ReplaceAllStringFunc(p.replaceAll(text), func(param string) string {
-			name, value, _ := strings.Cut(param, "=")
-			return name + "=" + p.of(value)
-		})
+// numbers finds an IMSI or an IMEI without its prefix, as a context's ID or a host's name may hold one, and +E.164.
+func (s *scan) numbers(from, to int) {
+	word := s.text[from:to]
+	digit.runs(word, func(start, end int) {
+		international := start == 0 && byteAt(s.text, from-1) == '+' && end >= minPlusNumber
+		if end-start >= minBareNumber || international || hasNumberPrefix(word[:start]) && end-start >= minNumber {
+			s.add(from+start, from+end, subscriber)
+		}
 	})
 }
 
-// body also drops binary content: a NAS or NGAP part can hold identifiers in a packed form.
-func (p *pseudonyms) body(body []byte) []byte {
-	parts := sbi.Parts("", body)
-	for _, part := range parts {
-		if at := bytes.Index(body, append([]byte("\r\n\r\n"), part.Body...)); at >= 0 && len(part.Body) > 0 && !strings.Contains(part.ContentType, "json") {
-			body = bytes.Join([][]byte{body[:at+4], body[at+4+len(part.Body):]}, []byte(Hidden))
-		}
-	}
-	if binary := bytes.IndexFunc(body, func(r rune) bool { return r == utf8.RuneError || (r < ' ' && !strings.ContainsRune("\t\r\n", r)) }); binary >= 0 {
-		body = append(body[:binary:binary], Hidden...)
-	}
-	body = hideMembers(body, subscriberMember, func(value []byte) string { return p.of(string(value)) })
-	return []byte(p.replaceAll(string(body)))
-}
+// hasNumberPrefix knows a prefix that has lost its hyphen.
+func hasNumberPrefix(start []byte) bool { return prefixes[strings.ToLower(string(start))] == digit }
