@@ -81,15 +81,18 @@ func TestAnUploadWhoseTrafficNeedsTooMuchMemoryIsStopped(t *testing.T) {
 	for i := range 600 {
 		conn.Request(at, traffic.Headers(":method", "PUT", ":path", fmt.Sprint("/nudr-dr/v2/", i)), make([]byte, 200<<10))
 	}
+	// The reading then waits for the store, which takes several times as long as from one look at the memory to the next.
+	for i := range 30_000 {
+		at = at.Add(time.Millisecond)
+		stream := conn.Request(at, traffic.Headers(":method", "GET", ":path", fmt.Sprint("/nudm-sdm/v2/", i)), nil)
+		conn.Respond(at, stream, traffic.Headers(":status", "204"), nil)
+	}
 	var capture bytes.Buffer
 	check(t, traffic.WritePcap(&capture, c.Packets()))
 	upload := packed(t, capture.Bytes(), 20)
 
-	// The store holds the first batch back until the reading has looked at the memory.
-	st := gated{sqliteWith(t), make(chan struct{})}
-	s := serve(t, st, Config{MaxUploadMemory: 70 << 20})
+	s := serve(t, sqliteWith(t), Config{MaxUploadMemory: 70 << 20})
 	accepted := s.post(file{"open.pcap.zst", upload})
-	close(st.open)
 	if got := s.finished(accepted); got.State != "failed" || !strings.Contains(got.Error, "more than 70 MiB of memory") {
 		t.Errorf("got %s: %s", got.State, got.Error)
 	}
