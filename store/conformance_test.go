@@ -19,7 +19,8 @@ import (
 var conformance = map[string]func(*subject){
 	"Empty": testEmpty, "Queries": testQueries, "Sources": testSources, "Repeats": testRepeats, "Identity": testIdentity,
 	"Related": testRelated, "Sampling": testSampling, "Retention": testRetention, "OddValues": testOddValues, "ManyWriters": testManyWriters,
-	"Drafts": testDrafts, "RivalDrafts": testRivalDrafts, "ManyIncidents": testManyIncidents, "ManyNodes": testManyNodes,
+	"Drafts": testDrafts, "RivalDrafts": testRivalDrafts,
+	"ManyIncidents": testManyIncidents, "ManyNodes": testManyNodes,
 }
 
 func conform(t *testing.T, open func(t *testing.T, name string) (store.Store, error)) {

@@ -39,7 +39,7 @@ func (s *Server) guard(c *gin.Context) error {
 		}
 	}
 	if method := c.Request.Method; s.config.ReadOnly && (method == http.MethodPost || method == http.MethodDelete) {
-		return &problem{Status: http.StatusForbidden, Detail: "this server is read-only: it takes no upload and no deletion"}
+		return &problem{Status: http.StatusForbidden, Detail: "this server is read-only: no upload, no deletion"}
 	}
 	if crossOrigin.Check(c.Request) != nil {
 		return &problem{Status: http.StatusForbidden, Detail: "a page of another site may not change anything here"}

@@ -44,7 +44,8 @@ func TestUploadsThatNeedTooMuchMemoryAreRefused(t *testing.T) {
 		"one frame":     packed(t, capture, 27),
 		"a later frame": slices.Concat(packed(t, capture[:9000], 20), packed(t, capture[9000:], 27)),
 	} {
-		p := as[problem](t, s.post(slices.Repeat([]file{{"long.pcap.zst", content}}, 12)...), http.StatusRequestEntityTooLarge)
+		twelve := slices.Repeat([]file{{"long.pcap.zst", content}}, 12)
+		p := as[problem](t, s.post(twelve...), http.StatusRequestEntityTooLarge)
 		if !strings.Contains(p.Detail, "12 files at once needs 3.1 GiB of memory, and uploads may use 1.0 GiB") {
 			t.Errorf("%s: %s", way, p.Detail)
 		}
@@ -79,9 +80,10 @@ func TestAnUploadWhoseTrafficNeedsTooMuchMemoryIsStopped(t *testing.T) {
 	c, at := traffic.New(), time.Date(2026, 3, 1, 10, 0, 0, 0, time.UTC)
 	conn := c.Dial(at, netip.MustParseAddrPort("192.0.2.1:40000"), netip.MustParseAddrPort("192.0.2.2:7777"))
 	for i := range 600 {
-		conn.Request(at, traffic.Headers(":method", "PUT", ":path", fmt.Sprint("/nudr-dr/v2/", i)), make([]byte, 200<<10))
+		headers := traffic.Headers(":method", "PUT", ":path", fmt.Sprint("/nudr-dr/v2/", i))
+		conn.Request(at, headers, make([]byte, 200<<10))
 	}
-	// The reading then waits for the store, which takes several times as long as from one look at the memory to the next.
+	// Enough further traffic for the reading to look at the memory several times.
 	for i := range 30_000 {
 		at = at.Add(time.Millisecond)
 		stream := conn.Request(at, traffic.Headers(":method", "GET", ":path", fmt.Sprint("/nudm-sdm/v2/", i)), nil)
@@ -93,7 +95,8 @@ func TestAnUploadWhoseTrafficNeedsTooMuchMemoryIsStopped(t *testing.T) {
 
 	s := serve(t, sqliteWith(t), Config{MaxUploadMemory: 70 << 20})
 	accepted := s.post(file{"open.pcap.zst", upload})
-	if got := s.finished(accepted); got.State != "failed" || !strings.Contains(got.Error, "more than 70 MiB of memory") {
+	got := s.finished(accepted)
+	if got.State != "failed" || !strings.Contains(got.Error, "more than 70 MiB of memory") {
 		t.Errorf("got %s: %s", got.State, got.Error)
 	}
 	if got := s.finished(s.post(file{"small.pcap", readFile(t, example("via-loop.pcap"))})); got.State != "done" {
@@ -132,7 +135,8 @@ func TestStalledUploadsTimeOut(t *testing.T) {
 			go func() { _ = server.Serve(listener) }()
 			client, conn := net.Pipe()
 			listener <- conn
-			fmt.Fprintf(client, "POST /api/v1/sources HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n", len(capture))
+			const head = "POST /api/v1/sources HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n"
+			fmt.Fprintf(client, head, len(capture))
 			var sender sync.WaitGroup
 			sender.Go(func() {
 				for rest := bytes.NewReader(capture); c.perSecond > 0; time.Sleep(time.Second) {
@@ -176,7 +180,8 @@ func TestWrongPasswordsAreSlowedDown(t *testing.T) {
 		}
 		for i := range 20 {
 			want("192.0.2.1:1", "an old one", http.StatusUnauthorized, 0)
-			want(fmt.Sprintf("[2001:db8::%x]:1", i+1), fmt.Sprint(i), http.StatusUnauthorized, time.Duration(min(i/5, 1))*time.Second)
+			wait := time.Duration(min(i/5, 1)) * time.Second
+			want(fmt.Sprintf("[2001:db8::%x]:1", i+1), fmt.Sprint(i), http.StatusUnauthorized, wait)
 		}
 		want("192.0.2.1:2", "right", http.StatusOK, 0)
 		want("[2001:db8::1]:2", "right", http.StatusOK, time.Second)
@@ -208,7 +213,8 @@ func TestAReadOnlyServer(t *testing.T) {
 	b := openBrowser(t)
 	b.visit(s.url + "/sources")
 	controls := evaluate[int](b, `document.querySelectorAll("#drop, [data-delete]").length`)
-	if text := evaluate[string](b, "document.body.innerText"); controls > 0 || !strings.Contains(text, "via-loop.pcap") {
+	text := evaluate[string](b, "document.body.innerText")
+	if controls > 0 || !strings.Contains(text, "via-loop.pcap") {
 		t.Errorf("the page has %d controls, and says %s", controls, text)
 	}
 }
@@ -221,11 +227,13 @@ func TestKeyLogsAreKnownInAnyEncoding(t *testing.T) {
 		return text
 	}
 	for name, content := range map[string]string{
-		"UTF-16LE": utf16(unicode.LittleEndian, unicode.UseBOM), "UTF-16BE": utf16(unicode.BigEndian, unicode.IgnoreBOM),
+		"UTF-16LE":       utf16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16BE":       utf16(unicode.BigEndian, unicode.IgnoreBOM),
 		"title and tabs": "Keys of Monday\r" + strings.NewReplacer(" ", "\t", "\n", "\r").Replace(keys),
 	} {
 		s := serve(t, sqliteWith(t), Config{})
-		got := s.finished(s.post(file{"keys.txt", []byte(content)}, file{"tls.pcap", readFile(t, example("via-loop-tls13.pcap"))}))
+		capture := file{"tls.pcap", readFile(t, example("via-loop-tls13.pcap"))}
+		got := s.finished(s.post(file{"keys.txt", []byte(content)}, capture))
 		if got.Traces != 9 {
 			t.Errorf("%s: %+v", name, got)
 		}

@@ -43,7 +43,8 @@ type job struct {
 }
 
 func newUploads(maxMemory int64) *uploads {
-	u := &uploads{slots: make(chan struct{}, maxUploads), memory: newUploadMemory(maxMemory), reading: map[string]*job{}}
+	u := &uploads{slots: make(chan struct{}, maxUploads), reading: map[string]*job{}}
+	u.memory = newUploadMemory(maxMemory)
 	u.ctx, u.stop = context.WithCancel(context.Background())
 	return u
 }

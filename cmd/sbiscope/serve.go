@@ -60,7 +60,7 @@ temporary store, which it removes at exit.`,
 	c.listen.register(cmd)
 	c.live.register(cmd)
 	cmd.Flags().StringVar(&c.maxUpload, "max-upload", "4GiB", "refuse an upload larger than `SIZE`")
-	cmd.Flags().StringVar(&c.maxMemory, "max-upload-memory", "1GiB", "let the reading of all uploads use `SIZE` of memory")
+	cmd.Flags().StringVar(&c.maxMemory, "max-upload-memory", "1GiB", "read all uploads within `SIZE` of memory")
 	cmd.Flags().BoolVar(&c.config.ReadOnly, "read-only", false, "refuse uploads and deletions")
 	cmd.Flags().DurationVar(&c.config.QueryTimeout, "query-timeout", web.DefaultQueryTimeout, "give up on a query after `TIME`")
 	return cmd

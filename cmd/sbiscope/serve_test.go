@@ -185,3 +185,15 @@ func TestServeRefusesBadUsage(t *testing.T) {
 		t.Errorf("serve left %v behind", left)
 	}
 }
+
+func TestServeReadOnly(t *testing.T) {
+	url := startServe(t, nil, loopExample, "--read-only")
+	response, err := http.Post(url+"/api/v1/sources", "application/octet-stream", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := response.Body.Close(); err != nil || response.StatusCode != http.StatusForbidden {
+		t.Errorf("an upload gets status %d: %v", response.StatusCode, err)
+	}
+	awaitPage(t, http.DefaultClient, url+"/", "4 of 9 requests")
+}

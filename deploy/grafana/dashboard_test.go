@@ -67,7 +67,11 @@ func startEnvironment(t *testing.T) string {
 // asGrafana runs a statement with the account that the compose file gives Grafana.
 func asGrafana(t *testing.T, server *chtest.Server, statement string) (result string, ok bool) {
 	t.Helper()
-	response, err := http.Post("http://"+url.UserPassword("grafana", password).String()+"@"+server.HTTP+"/?database=sbiscope&max_execution_time=60&wait_end_of_query=1", "text/plain", strings.NewReader(statement))
+	address := url.URL{
+		Scheme: "http", User: url.UserPassword("grafana", password), Host: server.HTTP,
+		RawQuery: "database=sbiscope&max_execution_time=60&wait_end_of_query=1",
+	}
+	response, err := http.Post(address.String(), "text/plain", strings.NewReader(statement))
 	check(t, err)
 	defer func() { check(t, response.Body.Close()) }()
 	body, err := io.ReadAll(response.Body)

@@ -55,7 +55,8 @@ func looksLikeCredentials(value string) bool {
 	if scheme(value) != "" || strings.HasPrefix(value, jwtStart) {
 		return true
 	}
-	// Paths, media types, host names and TYPE-uuid are as long, but lack one of the three kinds of character, or have a telling one.
+	// Paths, media types, host names and TYPE-uuid are as long,
+	// but lack one of the three kinds of character, or have a telling one.
 	opaque := len(value) >= shortestToken && value[0] != '/' && inToken.all([]byte(value))
 	if !opaque || sbi.IsUUID(value) || sbi.ParseProduct(value).Type != "" || !strings.ContainsAny(value, "0123456789") {
 		return false

@@ -71,7 +71,8 @@ func TestOneNumberHasOnePseudonymInEveryForm(t *testing.T) {
 	m := New([]byte("key"))
 	pseudonym := strings.TrimPrefix(m.Subscriber("msisdn-15550100042"), "msisdn-")
 	for _, form := range []string{
-		`{"cMsisdn":"§","gpsis":["msisdn-§","§"],"servedGPSI":"§"}`, `tel:§ <sip:§@ims.example.net>`, `a=b&msisdn=§`,
+		`{"cMsisdn":"§","gpsis":["msisdn-§","§"],"servedGPSI":"§"}`, `tel:§ <sip:§@ims.example.net>`,
+		`a=b&msisdn=§`,
 		`/a?gpsi-list=§,§&n=1`, `/a?gpsis=%5B%22§%22%5D`, `[{"op":"add","path":"/gpsis/0","value":"§"}]`,
 		`/msisdn/§/a`, `call +§ now`, `{"detail":"no user §"}`, `{"a":"{\"msisdn\":\"§\"}"}`, `UE/msisdn§`,
 	} {

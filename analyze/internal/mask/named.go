@@ -194,14 +194,15 @@ func (s *scan) sentence(nameEnd int, c class) {
 		at = alnum.skip(text, at)
 		word := text[from:at]
 		switch {
-		case isPseudonym(word):
+		case from < s.tokenEnd, isPseudonym(word):
 		case c == subscriber:
 			if digit.all(word) && len(word) >= minNearbyNumber {
 				s.add(from, at, c)
 			}
 		case !digit.any(word):
 		case len(word) >= minNearby, from == adjacent && len(word) >= minAdjacent && !isUUID(text[from:]):
-			s.add(from, tokenEnd(text, at), c)
+			s.tokenEnd = at + len(bytes.TrimRight(text[at:inToken.skip(text, at)], ".")) // without a full stop
+			s.add(from, s.tokenEnd, c)
 		}
 		at--
 	}

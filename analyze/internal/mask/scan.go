@@ -25,7 +25,7 @@ type scan struct {
 	pointedAt [pointee]bool // the classes that pointers have named
 	pointees  []member
 	// The ends of the last values that were read whole. They keep nested values from being read again and again.
-	subscriberEnd, proseEnd int
+	subscriberEnd, proseEnd, tokenEnd int
 }
 
 func (s *scan) add(from, to int, c class) {

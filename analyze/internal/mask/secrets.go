@@ -38,7 +38,7 @@ func (s *scan) tokens() {
 	text := s.text
 	s.each(jwtStart, func(from int) int {
 		to := inJWT.skip(text, from)
-		if to-from >= minJWT && (bytes.IndexByte(text[from:to], '.') > 0 || !space[byteAt(text, to)] && isCut(text[to:])) {
+		if to-from >= minJWT && (bytes.IndexByte(text[from:to], '.') > 0 || isCut(text[to:])) {
 			s.add(from, to, secret)
 		}
 		return to
@@ -117,14 +117,6 @@ func (s *scan) prose(from, to int) {
 		}
 	})
 }
-
-// tokenEnd gives the end of a token in a sentence, without the full stop.
-func tokenEnd(text []byte, at int) int {
-	return at + len(bytes.TrimRight(text[at:inToken.skip(text[:min(at+maxToken, len(text))], at)], "."))
-}
-
-// maxToken is longer than any access token, and bounds the work for each name in a sentence.
-const maxToken = 8 << 10
 
 func isUUID(text []byte) bool {
 	const length = 36

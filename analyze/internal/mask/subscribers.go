@@ -55,10 +55,12 @@ func (s *scan) prefixed(from, to int) (end int) {
 	}
 	word := strings.ToLower(string(text[from:to]))
 	switch inRest := prefixes[word]; {
+	case word == "suci" && !digit[byteAt(text, to+1)]:
+		return 0
 	case text[to] == '-' && inRest != nil:
 		end = inRest.skip(text, to+1)
 		const macLength = len("00-11-22-33-44-55")
-		if (inRest == inMAC && end-to <= macLength) || (inRest == inSUCI && !digit[byteAt(text, to+1)]) || end == to+1 {
+		if (inRest == inMAC && end-to <= macLength) || end == to+1 {
 			return 0
 		}
 	case text[to] == ':' && word == "tel":

@@ -63,7 +63,10 @@ func (o Overview) Verdict() (v Verdict) {
 		return Verdict{circlingVerdict(loops), analyze.SeverityError, &Card{Links: o.Links, Incident: &loops[0]}}
 	}
 	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.all())
-	if o.Param("cursor") == "" && len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
+	if o.Param("cursor") != "" { // the gravest incident is on the first page
+		return v
+	}
+	if len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
 		v.Lead = &Card{Links: o.Links, Incident: &o.Incidents[0]}
 	}
 	return v

@@ -51,7 +51,8 @@ func using(t *testing.T, path string, command func(store.Store)) {
 
 func fillDisk(t *testing.T, folder string) {
 	t.Helper()
-	if err := os.WriteFile(filepath.Join(folder, "filler"), make([]byte, 64<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
+	err := os.WriteFile(filepath.Join(folder, "filler"), make([]byte, 64<<20), 0o600)
+	if !errors.Is(err, syscall.ENOSPC) {
 		t.Fatalf("the disk should be full: %v", err)
 	}
 }
@@ -151,7 +152,7 @@ func TestRemovedSubscribersLeaveTheFile(t *testing.T) {
 	masked.Paths = plain.Paths
 	for way, remove := range map[string]func(id string){
 		"deletion":    func(id string) { check(t, ingest.DeleteSource(t.Context(), st, id)) },
-		"masked copy": func(id string) { files(t, st, masked) },
+		"masked copy": func(string) { files(t, st, masked) },
 	} {
 		id := files(t, st, plain).Source.ID
 		before := found()

@@ -82,7 +82,8 @@ func TestAnUnreadableBatchStaysInTheSpool(t *testing.T) {
 			t.Fatalf("%d traces count as lost: %v", s.losses.total(), err)
 		}
 
-		must(t, errors.Join(os.Remove(failing), os.Rename(failing+".away", failing), os.WriteFile(newer, content, 0o600)))
+		must(t, errors.Join(os.Remove(failing), os.Rename(failing+".away", failing)))
+		must(t, os.WriteFile(newer, content, 0o600))
 		time.Sleep(firstReadPause)
 		wantDrained(t, s, 1, 2)
 	})

@@ -68,7 +68,9 @@ type decoder func([]byte) (*store.Batch, error)
 const mostListed = 2000
 
 // readChunks decodes chunks on all cores, and hands on each of their traces once, one at a time and in no order.
-func (s *snapshot) readChunks(ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace)) (err error) {
+func (s *snapshot) readChunks(
+	ctx context.Context, ids []int64, decode decoder, visit func(place, *analyze.Trace),
+) (err error) {
 	var (
 		p        place
 		data     []byte

@@ -71,7 +71,9 @@ func (s *snapshot) Timeline(ctx context.Context, scope store.Scope, steps int) (
 }
 
 // addPoints adds the sums over a table to the points of a timeline.
-func (s *snapshot) addPoints(ctx context.Context, timeline store.Timeline, table, column, sums string, spans ...span) error {
+func (s *snapshot) addPoints(
+	ctx context.Context, timeline store.Timeline, table, column, sums string, spans ...span,
+) error {
 	if allEmpty(spans) {
 		return nil
 	}
