@@ -123,7 +123,7 @@ func (db *database) emptyLog(ctx context.Context) error {
 }
 
 // scrub writes the file anew where there is time and room. Deleted rows are overwritten
-// in any case, but a page that was split may keep the bytes of rows that have since moved.
+// in any case, but pages that the first release wrote keep the bytes of rows that have since moved.
 func (db *database) scrub(ctx context.Context) error {
 	if err := db.emptyLog(ctx); err != nil {
 		return err

@@ -2,6 +2,7 @@ package ingest_test
 
 import (
 	"bytes"
+	"database/sql"
 	"errors"
 	"io/fs"
 	"os"
@@ -155,6 +156,11 @@ func TestRemovedSubscribersLeaveTheFile(t *testing.T) {
 		"masked copy": func(string) { files(t, st, masked) },
 	} {
 		id := files(t, st, plain).Source.ID
+		// A writer that does not overwrite what it moves, as the first release, leaves pieces all over the file.
+		careless, err := sql.Open("sqlite", filepath.Join(folder, "test.db"))
+		check(t, err)
+		_, err = careless.ExecContext(t.Context(), "UPDATE traces SET path = path || '?moved'")
+		check(t, errors.Join(err, careless.Close()))
 		before := found()
 		remove(id)
 		if after := found(); before == 0 || after > 0 {
