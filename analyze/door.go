@@ -1,6 +1,8 @@
 package analyze
 
 import (
+	"strings"
+
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/mask"
 	"sbiscope/analyze/internal/network"
@@ -19,7 +21,18 @@ type door struct {
 
 func newDoor(maskKey []byte) *door { return &door{masker: mask.New(maskKey)} }
 
-func (d *door) text(captured string) string { return d.masker.Text(captured) }
+// text masks all but a path or a name as prose, since it may quote an error, and may have been shortened.
+func (d *door) text(captured string) string {
+	isPath := strings.HasPrefix(captured, "/") && !strings.Contains(captured, " ")
+	isName := strings.ContainsAny(captured, ".-@") && !strings.ContainsAny(captured, ` "%\…`)
+	if isPath || isName {
+		return d.name(captured)
+	}
+	return d.masker.Prose(captured)
+}
+
+// name masks text in which a long hexadecimal number is no key: it tells nodes or resources apart.
+func (d *door) name(captured string) string { return d.masker.Text(captured) }
 
 func (d *door) texts(captured []string) []string {
 	var masked []string
@@ -36,7 +49,7 @@ func (d *door) node(ref *network.Ref) *Node {
 	}
 	return d.byRef.Get(ref, func(ref *network.Ref) *Node {
 		n := Node{
-			ID: d.text(ref.ID), Address: ref.Address, Port: ref.Port, Name: d.text(ref.Name), Type: d.text(ref.Type),
+			ID: d.name(ref.ID), Address: ref.Address, Port: ref.Port, Name: d.name(ref.Name), Type: d.name(ref.Type),
 			Inferred: ref.Inferred, Pool: d.node(ref.Pool),
 		}
 		return d.nodes.Get(n, func(n Node) *Node { return &n })

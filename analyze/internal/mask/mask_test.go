@@ -53,6 +53,18 @@ func TestSecretsInTextAndInBodies(t *testing.T) {
 	}
 }
 
+func TestAShortenedValueIsHidden(t *testing.T) {
+	for text, want := range map[string]string{
+		`It says "no match for a1b2c3d4…".`:  `It says "no match for [masked]…".`,
+		`http://user:a1b2%63d4%6…`:           `http://user:[masked]%6…`,
+		`It says "the request was malfor…".`: `It says "the request was malfor…".`,
+	} {
+		if got := New(nil).Prose(text); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestOrdinaryTextStays(t *testing.T) {
 	for _, text := range []string{
 		"retrans=true; idempotency-key=54804518-4191-46b3-955c-ac631f953ed8", `Bearer realm="a", error="invalid_token"`,

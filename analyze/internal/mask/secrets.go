@@ -18,6 +18,8 @@ const (
 	minKey = 32
 	// minProseNumber is the length of a phone number without its country code.
 	minProseNumber = 10
+	// minFragment is the shortest start of a value that is worth hiding.
+	minFragment = 4
 	// maxUserInfo bounds the search back from each @.
 	maxUserInfo = 512
 )
@@ -38,7 +40,8 @@ func (s *scan) tokens() {
 	text := s.text
 	s.each(jwtStart, func(from int) int {
 		to := inJWT.skip(text, from)
-		if to-from >= minJWT && (bytes.IndexByte(text[from:to], '.') > 0 || isCut(text[to:])) {
+		cut := to == len(text) || isShortened(text[to:])
+		if to-from >= minJWT && (cut || bytes.IndexByte(text[from:to], '.') > 0) {
 			s.add(from, to, secret)
 		}
 		return to
@@ -65,9 +68,11 @@ func (s *scan) tokens() {
 	})
 }
 
-// isCut reports whether a text ends here, or was shortened here.
-func isCut(rest []byte) bool {
-	return len(rest) == 0 || bytes.HasPrefix(rest, []byte("…"))
+var inCutEscape = setOf(`%\u` + digits + "abcdefABCDEF")
+
+// isShortened reports whether the rest of a text is an ellipsis, with at most the start of an escape before it.
+func isShortened(rest []byte) bool {
+	return bytes.HasPrefix(rest[inCutEscape.skip(rest[:min(len(rest), len(`\u000`))], 0):], []byte("…"))
 }
 
 var (
@@ -104,11 +109,14 @@ func isIdentityScheme(word []byte) bool {
 	})
 }
 
-// prose finds what an error's text quotes without a name: keys, and phone numbers.
+// prose finds what an error's text quotes without a name: keys and phone numbers,
+// also where the text was shortened in the middle of one.
 func (s *scan) prose(from, to int) {
 	text := s.text[from:to]
 	alnum.runs(text, func(start, end int) {
 		switch word := text[start:end]; {
+		case len(word) >= minFragment && digit.any(word) && isShortened(text[end:]):
+			s.add(from+start, from+end, secret)
 		case byteAt(text, start-1) == '/' && !digit.all(word): // the ID of a resource
 		case hexDigit.longest(word) >= minKey:
 			s.add(from+start, from+end, secret)
