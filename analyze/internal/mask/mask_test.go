@@ -38,6 +38,7 @@ func TestSecretsInTextAndInBodies(t *testing.T) {
 		`http://user:§@udm1:80/a`, `user:§@udm1`, `{"a":"https://u:§@b","c":"sip:d@e"}`, `sip:alice:§@example.org`,
 		`{"ha1":"§","meKeyMaterial":"§","uiccKeyMaterial":"§","5gPruk":"§","knrProSe":"§","5gPrukId":"rid0.pid1"}`,
 		`{"mtk":"§","mskId":"AQ==","cipheringKey":"§","monKey":"a","keyType":"KAMF","token_type":"Bearer"}`,
+		`{"kslp":"§","slpkId":"1","duik":"§","dusk":"§","duck":"§","eapMessage":"§","authenticationInfo":"§"}`,
 		`[{"header":"authorization","value":"§"}]`,
 	} {
 		text, want := strings.ReplaceAll(form, "§", key), strings.ReplaceAll(form, "§", Hidden)

@@ -20,10 +20,12 @@ const (
 // Names of JSON members, parameters and headers are compared in lower case, without - and _, and without a plural.
 var (
 	wholeNames = nameTable(map[class]string{
-		// TS 29.503 and 29.509 (vectors, anchor keys, EAP), 29.505 (subscription), 29.518 (UE context), 29.535 (AKMA),
-		// 29.553 and 29.559 (ProSe), 29.562 (IMS digest), 29.571 (MBS), and the names in the open cores' databases.
+		// TS 29.503 and 29.509 (vectors, anchor keys), 29.518 (UE context), 29.526 (EAP), 29.535 (AKMA),
+		// 29.559 (ProSe), 29.586 (sidelink positioning), 29.562 (IMS digest), 29.571 (MBS), 29.222 (CAPIF),
+		// and the names in the open cores' databases.
 		secret: `kausf kseaf kamf kasme keyAmf keyVal nh ck ik kc ckPrime ikPrime xres xresStar hxresStar resStar sres
-			msk emsk mtk eapPayload kAkma kaf knrp knrProSe ha1 opc opcValue opValue permanentKeyValue
+			msk emsk mtk eapPayload eapMessage eapIdRsp kAkma kaf knrp knrProSe duik dusk duck kslp slpk ha1
+			authenticationInfo authorizationInfo opc opcValue opValue permanentKeyValue
 			authorization cookie setCookie client_assertion`,
 		subscriber: `ueIdExt externalId externalIndividualId externalIndividualIdentifier subscriberIdentifier
 			monitoringUEIdentifier publicIdentity privateIdentity publicIdentities privateIdentities publicIdentifier

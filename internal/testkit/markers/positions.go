@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"sbiscope/internal/traffic"
@@ -111,6 +112,10 @@ var positions = []position{
 	answer("500", `{"title":%s}`, inText|inError),
 	answer("403", `{"cause":%s}`, inText),
 	answer("307", `{"cause":"SCP_REDIRECTION","targetScp":%s}`, inURL),
+	{"a long detail", inText | inError, func(c *call, text string) {
+		// Reports shorten it, for each call at another place.
+		c.answer = `{"detail":` + quoted(strings.Repeat("x", 20+c.number%50)+" "+text) + `}`
+	}},
 	{"a field's name", inName, func(c *call, text string) { set(&c.request, "x-"+text, "1") }},
 	{"a trailer", inText, func(c *call, text string) { c.trailers = []string{"x-note", text} }},
 	{"the request's body", inText, func(c *call, text string) { c.body = text }},
