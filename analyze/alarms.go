@@ -41,7 +41,7 @@ func (a *Analyzer) growing(first *tree.Span) {
 	r.View = a.view
 	r.Build(first, join.MaxLegs)
 	if _, looped := loop.Find(r); looped && !a.alarms.wereRaised(first) {
-		a.learner.Identities(first, a.view)
+		a.learner.Identities(first, a.view, false)
 		a.alarms.due = append(a.alarms.due, first)
 	}
 }

@@ -157,7 +157,7 @@ func (a *Analyzer) joined(trees []*tree.Span, ongoing bool) {
 		if a.mender.Apply(first, &a.reader) {
 			g.view = nil
 		}
-		a.learner.Identities(first, a.view)
+		a.learner.Identities(first, a.view, len(trees) == 1)
 	}
 	a.waiting.push(g)
 }

@@ -129,7 +129,9 @@ func TestTheNeighbouringLegRevealsEntriesFromBeforeTheCapture(t *testing.T) {
 func TestALoopIsFoundInACaptureThatBeginsInsideIt(t *testing.T) {
 	packets := slices.DeleteFunc(longLoop(20).each(func(h *hop) { h.body = `{"supi":"` + supi + `"}` }).packets(), func(p traffic.Packet) bool { return p.Time.Before(at(1.05)) })
 	o := analyse(t, pcapOf(t, packets), pipeline.Options{})
-	if loops := o.findings("loop"); len(loops) != 1 || len(o.traces) != 1 {
+	// The 11 legs that began before the capture have only an error, which other requests may have too.
+	whole := func(t *analyze.Trace) bool { return len(t.Legs) >= 30 }
+	if loops := o.findings("loop"); len(loops) != 1 || !slices.ContainsFunc(o.traces, whole) {
 		t.Errorf("got %d loops on the routes %q", len(loops), o.routes())
 	}
 }

@@ -172,9 +172,3 @@ func AreReplicas(a, b string) bool {
 	}
 	return a != b && workload(a) != "" && workload(a) == workload(b) && !IsRelay(strings.ToUpper(workload(a)))
 }
-
-// IsPodOf reports whether a host name may be that of a pod behind a service: its first label extends the service's.
-func IsPodOf(pod, service string) bool {
-	label, _, _ := strings.Cut(service, ".")
-	return label != "" && strings.HasPrefix(pod, label+"-")
-}

@@ -7,12 +7,13 @@ import (
 )
 
 // cost is the set of things that speak against a link. Each outweighs all those before it together.
-type cost uint8
+type cost uint16
 
 const (
 	furtherAttempt cost = 1 << iota // the parent has a child already
 	unseenSender                    // nothing shows that the parent's receiver sent it
 	closesRing
+	lostRequest // only its response shows the parent
 	otherAnswer
 	notInside // it ended after the parent
 	otherTarget
@@ -46,6 +47,7 @@ func (l *link) price(c *tree.Span, ring bool) {
 	add(furtherAttempt, p.LastChild != nil && !c.Succeeded())
 	add(unseenSender, !l.tie.IsFirm())
 	add(closesRing, ring)
+	add(lostRequest, p.Request.Message == nil)
 	add(otherAnswer, hasOtherAnswer(c, p))
 	add(notInside, c.Start > p.Done || (c.Done > p.Done && c.Done != leg.Never))
 	add(otherTarget, hasOtherTarget(c, p))

@@ -43,7 +43,7 @@ func (j *joiner) senderTie(c *tree.Span, l link) tree.Tie {
 		return tree.ByVia
 	case leavesAddressOf(c, p):
 		return tree.ByAddress
-	case ends.Pool.Same(p.To) || (ends.Listener.IsPodOf(p.To) && ends.From != p.Ends.From):
+	case ends.Pool.Same(p.To) || (ends.Listener.Same(p.To) && ends.Listener.IsPod() && ends.From != p.Ends.From):
 		return tree.ByPod
 	case ends.Owner.Same(p.To) && (ends.OwnerProven || j.round == weak):
 		return tree.ByConnection

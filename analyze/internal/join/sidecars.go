@@ -39,7 +39,7 @@ func mayBeSameHop(c, p *tree.Span) bool {
 	return agree(c.Authority, p.Authority) && !otherHops && !has(c, p) && !has(p, c)
 }
 
-// isMarked reports whether c shows a sidecar's work. Where the headers that would are unknown, the response must.
+// isMarked reports whether c shows a sidecar's work. Where the headers that would are unknown, both must end alike.
 func isMarked(c *tree.Span, l link) bool {
 	p := l.parent
 	if l.same&leg.AnyID != 0 || c.Ends.Outbound {
@@ -48,5 +48,5 @@ func isMarked(c *tree.Span, l link) bool {
 	if c.Request.AllKnown && p.Request.AllKnown {
 		return c.Request.Has&^p.Request.Has&leg.HasProxyHeader != 0
 	}
-	return c.Inside(p) && c.SameAnswer(p)
+	return (c.Inside(p) && c.SameAnswer(p)) || (c.Aborted() && p.Aborted())
 }

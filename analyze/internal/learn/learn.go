@@ -19,14 +19,15 @@ type Learner struct {
 	Reader *leg.Reader
 
 	view     *network.View
+	alone    bool
 	sighting network.Sighting
 	profiles leg.Memo[uint64, []sbi.Profile]
 }
 
 // Identities records who is who. It runs as soon as a tree is joined, with the view that it was joined by, so the
-// traces that still wait gain from it.
-func (x *Learner) Identities(first *tree.Span, view *network.View) {
-	x.view = view
+// traces that still wait gain from it. alone tells that no other tree was joined with it, which might be a part of it.
+func (x *Learner) Identities(first *tree.Span, view *network.View, alone bool) {
+	x.view, x.alone = view, alone
 	roams, looped := false, false
 	for s := first; s != nil; s = s.Next() {
 		roams = roams || s.Request.Has&leg.HasPLMN != 0 || strings.Contains(s.Resource.Query, "plmn-list")
@@ -44,10 +45,8 @@ func (x *Learner) Identities(first *tree.Span, view *network.View) {
 		switch {
 		case s.Parent == nil:
 			x.started(s)
-		case s.IsOutbound():
-			o.Outbound, o.Service = true, s.Parent.To.At
 		case s.Tie == tree.BySidecar:
-			o.Inbound, o.Service = true, s.Parent.To.At
+			x.handedOff(s)
 		case s.Tie != tree.AcrossLimit && !s.Ends.HidesSender():
 			x.forwarded(s, roams, !looped && s.Served() && s.PathKey != 0 && s.PathKey == s.Parent.PathKey)
 		}
@@ -71,6 +70,15 @@ func (x *Learner) claim(source network.Source, id sbi.Identity, frame int64) {
 func (x *Learner) claimOfForwarder(source network.Source, id sbi.Identity, frame int64) {
 	f := &x.sighting.Forwarding
 	f.Claims = append(f.Claims, network.Claim{Source: source, Identity: id, Frame: frame})
+}
+
+// handedOff learns about a sidecar. Only one :authority on both sides shows that two addresses are of one service.
+func (x *Learner) handedOff(s *tree.Span) {
+	o, p := &x.sighting, s.Parent
+	o.Outbound, o.Inbound = s.IsOutbound(), !s.IsOutbound()
+	if s.Authority != "" && s.Authority == p.Authority && !p.To.IsPod() {
+		o.Service = p.To.At
+	}
 }
 
 // started learns about the sender of a leg that no captured leg led to.
@@ -242,7 +250,7 @@ func isProducer(s *tree.Span) bool {
 		return false
 	}
 	// A plain proxy passes Target-apiRoot on to the producer.
-	return !s.Routed() || (s.Outermost().Parent != nil && !s.AddressesRelay() && !s.To.Relays)
+	return !s.Routed() || (s.Outermost().Parent != nil && !s.MayAddressRelay() && !s.To.Relays)
 }
 
 func (x *Learner) answered(s *tree.Span) {
@@ -260,6 +268,7 @@ func (x *Learner) answered(s *tree.Span) {
 	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a producer in trouble.
 	ailing := s.Status >= 500 && child == nil && s.Parent != nil && s.Parent.Routed() && s.Request.AllRead && !s.Routed()
 	served := isProducer(s)
+	o.Unfollowed = child == nil && x.alone && s.Served() && s.AddressesRelay() && s.Response.Get("age") == ""
 	if nfType := sbi.ServiceType(s.Resource.Service); (ailing || served) && nfType != "" && !s.IsCallback() {
 		x.claim(network.FromService, sbi.Identity{Type: nfType}, frame)
 		if served && !sbi.IsRelay(nfType) {
@@ -286,9 +295,10 @@ func (x *Learner) readServer(s *tree.Span, server sbi.Identity) {
 		shown = child.Tie.IsFirm()
 	} else {
 		known := s.Request.AllKnown || s.To.IsProducer()
-		own = known && !s.AnsweredFromBeyond(server, x.view) && (s.Status >= 300 || !s.AddressesRelay())
+		own = known && !s.AnsweredFromBeyond(server, x.view) && (s.Status >= 300 || !s.MayAddressRelay())
 		spent := s.Cause() == sbi.CauseHops && s.Hops == 0
-		shown = spent || server.Name == sbi.Host(s.Authority) || (s.To.HasPods && sbi.IsPodOf(server.Name, s.To.AddressedAs())) || s.To.Guards.AddsVia == network.Always
+		noLegMissing := x.alone && s.To.HasPods && !s.To.ForwardsUnseen
+		shown = spent || server.Name == sbi.Host(s.Authority) || noLegMissing || s.To.Guards.AddsVia == network.Always
 	}
 	if !own {
 		return
@@ -298,7 +308,7 @@ func (x *Learner) readServer(s *tree.Span, server sbi.Identity) {
 		x.claim(network.FromServer, server, s.Response.Frame)
 	case shown && s.Request.AllKnown:
 		x.claim(network.FromServer, server, s.Response.Frame)
-		x.sighting.Signature = server
+		x.sighting.Signature, x.sighting.SignedServer = server, true
 	default:
 		x.claim(network.FromDoubtfulServer, server, s.Response.Frame)
 	}

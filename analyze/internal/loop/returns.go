@@ -37,6 +37,9 @@ func IsProven(c, p *tree.Span, tie tree.Tie, first *tree.Span) bool {
 	if c.Hops >= 0 && c.Hops < first.Hops && !c.Request.HopsInferred && !first.Request.HopsInferred && !c.Delivered() && (c.SameAnswer(first) || !first.Answered()) {
 		return true
 	}
+	if c.Cause() == sbi.CauseHops && c.Hops >= 0 && c.Hops < p.Hops && c.Inside(p) && c.SameAnswer(first) {
+		return true // the error confirms counts that were inferred
+	}
 	if c.Cause() == sbi.CauseLoop && first.Cause() == sbi.CauseLoop && c.Server == first.Server && p != first {
 		return true
 	}
@@ -128,7 +131,7 @@ func Refute(closers, spans []*tree.Span) (refuted []*tree.Span, bursts map[uint6
 		}
 		for s := root; s != nil; s = s.Next() {
 			switch p := periods[s.Content()]; {
-			case p == nil:
+			case p == nil || s.Request.Message == nil: // a response alone shows no other request
 			case inRing:
 				p.inRings++
 			case root.Start <= p.done && p.start <= root.Done:

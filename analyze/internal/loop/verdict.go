@@ -106,6 +106,8 @@ func (v *Verdict) isLoop() bool {
 	switch {
 	case rejected:
 		return true
+	case v.Again == r.Origin && b.Leg == nil && b.Node != nil && b.Node.Main.IsPool && !b.Node.Main.IsCalled(b.Name):
+		return false // only Server names it, and a wrong link may have given the pool that pod's name
 	case v.crossesBorderOnce(): // each PLMN may have a relay of that name
 		return false
 	case v.Again == v.First+1: // relays in a row may share a name, and one may write its entry twice or use two ports
@@ -152,10 +154,6 @@ const minCertainVisits = 5
 func (v *Verdict) weighLinks() {
 	r := v.Route
 	ring := r.Hops[v.First : v.Again+1]
-	someAtHome := slices.ContainsFunc(ring[1:], func(h route.Hop) bool {
-		entry := h.Entry()
-		return entry != nil && entry.Direct && entry.Ends.From == entry.Parent.To.At.Host()
-	})
 	for i := 1; i <= v.Again; i++ {
 		h, doubt := &r.Hops[i], RingMayBeLonger
 		if i <= v.First {
@@ -168,13 +166,13 @@ func (v *Verdict) weighLinks() {
 			v.Doubts |= EntryUnseen
 		}
 		entry := h.Entry()
-		if h.Sent {
+		if h.Sent && !isCounted(h.Evidence) {
 			entry = h.Evidence
 		}
 		switch {
 		case h.Node == nil:
 			v.Doubts |= doubt
-		case entry == nil || entry.Parent == nil || v.hidesNoRelay(entry, someAtHome):
+		case entry == nil || entry.Parent == nil || v.hidesNoRelay(entry):
 		default:
 			v.Doubts |= doubt
 			if entry.Direct && i > v.First && !entry.Ends.From.IsLocalhost() && entry.Ends.From != entry.Parent.To.At.Host() {
@@ -188,7 +186,7 @@ func (v *Verdict) weighLinks() {
 }
 
 // hidesNoRelay reports whether every relay between a leg and its parent is on the route.
-func (v *Verdict) hidesNoRelay(s *tree.Span, someAtHome bool) bool {
+func (v *Verdict) hidesNoRelay(s *tree.Span) bool {
 	p := s.Parent
 	if s.Tie == tree.ByVia && s.Request.AllKnown {
 		return s.Hops < 0 || p.Hops < 0 || p.Hops-s.Hops <= max(len(s.ViaSince(p)), 1)
@@ -201,12 +199,16 @@ func (v *Verdict) hidesNoRelay(s *tree.Span, someAtHome bool) bool {
 		return v.Again > v.First+1 && (v.Visits >= minCertainVisits || s.Ends.OwnerProven)
 	case s.Ends.From == p.To.At.Host():
 		return s.Tie != tree.ByTiming || v.Visits >= minCertainVisits
-	case v.Again == v.First+1 && (s.Hops < 0 || p.Hops-s.Hops != 1):
-		return false // a relay that no tap saw is likelier than a pool that sends to itself
 	default:
-		// Where the other relays send from their own addresses, this one more likely is another relay's.
-		return s.Ends.Relay().Same(p.To) && (p.To.IsPool || !someAtHome)
+		// Traffic alone can't tell a pod from an unseen relay behind the pool. Via, a hop count or a sidecar can.
+		shown := s.Ends.PodSigns || isCounted(s) || (s.Ends.Listener != nil && s.Ends.Listener.IsPod())
+		return shown && s.Tie.IsFirm()
 	}
+}
+
+// isCounted reports whether the hop count went down between a leg and its parent, and so tells how many SCPs it passed.
+func isCounted(s *tree.Span) bool {
+	return s.Parent != nil && s.Hops >= 0 && s.Hops < s.Parent.Hops && !s.Request.HopsInferred && !s.Parent.Request.HopsInferred
 }
 
 // weighNames doubts a ring with a relay that only its name shows, where pods have names of their own. That relay may
@@ -284,7 +286,7 @@ func rejection(r *route.Route) Verdict {
 	if adjacent && before.Node != nil && (r.Origin > 1 || before.Node.Main.IsRelay()) {
 		v.Closer = *before
 		entry := rejecter.Entry()
-		if !r.OriginLikely && entry != nil && entry.Tie.IsFirm() && r.OriginLeg.Response.AllKnown {
+		if !r.OriginLikely && entry != nil && entry.Tie.IsFirm() && entry.Request.AllKnown && r.OriginLeg.Response.AllKnown {
 			v.Doubts = 0
 		}
 	}

@@ -31,6 +31,8 @@ func contradicts(f decode.Field, v view, l *leg.Leg) bool {
 // staticStatuses are in HPACK's static table (RFC 7541 appendix A), so no encoder needs an entry of its own for them.
 var staticStatuses = []int{200, 204, 206, 304, 400, 404, 500}
 
+var problemMembers = []string{`"cause"`, `"title"`, `"detail"`, `"status"`, `"error"`}
+
 // contradictsStatus lets a success stand only where the response itself shows one: by what it created or returns.
 func contradictsStatus(value string, v view) bool {
 	status, _ := strconv.Atoi(value) // no status is 0
@@ -41,8 +43,9 @@ func contradictsStatus(value string, v view) bool {
 	if stated := body.Get("status").Int(); stated >= 400 && stated < 600 {
 		return int(stated) != status
 	}
-	if status >= 400 {
-		return false
+	if status >= 400 { // an error's JSON is a ProblemDetails, or holds one
+		named := func(member string) bool { return bytes.Contains(v.Body, []byte(member)) }
+		return body.IsObject() && !slices.ContainsFunc(problemMembers, named)
 	}
 	if v.Get("retry-after") != "" || strings.Contains(v.Get("content-type"), "problem") {
 		return true

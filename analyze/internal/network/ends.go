@@ -19,6 +19,8 @@ type Ends struct {
 	// relay may lie between.
 	Owner       *Node
 	OwnerProven bool
+	// PodSigns tells that relayed requests from the address carry Pool's entry last in Via.
+	PodSigns bool
 	// Mixed tells that the connection carries the requests of several NF types. AddressRelays tells that this or
 	// another connection from the address carries relayed requests.
 	Mixed, AddressRelays bool
@@ -50,6 +52,7 @@ func (v *View) Ends(conn *decode.Conn, when int64) *Ends {
 	if e.Listener != nil && e.Listener.Relays { // that outweighs a link which skipped it
 		e.Pool, e.Owner = e.Pool.onlyIfSame(e.Listener), e.Owner.onlyIfSame(e.Listener)
 	}
+	e.PodSigns = v.host(from).signature.get().Name != ""
 	e.Outbound = facts.outbound
 	if pod := v.knownListener(facts.inbound.get(), when); pod != nil && (pod.Same(e.To) || e.To.At.IsLocalhost() || !e.To.IsKnown()) {
 		e.To, e.Inbound, e.Owner = pod, true, nil

@@ -35,7 +35,7 @@ type listener struct {
 	// service is the address for which sidecars pick this pod.
 	service tally[Endpoint]
 
-	forwarded, served support
+	forwarded, served, unfollowed support
 	// atHome tells that it sends from its own address or from localhost. pods lists its other addresses.
 	atHome bool
 	pods   []Endpoint
@@ -50,6 +50,7 @@ type listener struct {
 type signature struct {
 	sbi.Identity
 	support support
+	inVia   bool
 }
 
 func (l *listener) id() string {
@@ -111,32 +112,43 @@ func authorityName(authority string) string {
 	return "//" + authority
 }
 
-func (l *listener) sign(id sbi.Identity) bool {
+func (l *listener) sign(id sbi.Identity, inVia bool) bool {
 	if id.Name == "" {
 		return false
 	}
 	for i := range l.signatures {
-		if l.signatures[i].Identity == id {
-			return l.signatures[i].support.add()
+		if s := &l.signatures[i]; s.Identity == id {
+			changed := s.support.add()
+			return set(&s.inVia, inVia) || changed
 		}
 	}
-	l.signatures = appendBounded(l.signatures, signature{id, 1})
+	l.signatures = appendBounded(l.signatures, signature{id, 1, inVia})
 	return true
 }
 
-// standingSignatures returns the names that are no slip beside the commonest.
-func (l *listener) standingSignatures() []sbi.Identity {
+// standingSignatures returns a listener's names that are no slip beside its commonest. One that only Server gave may
+// have been passed on from a lost leg, so it must not be another listener's, and a pod's must be seen twice.
+func (v *View) standingSignatures(l *listener) []sbi.Identity {
 	var most support
 	for _, s := range l.signatures {
 		most = max(most, s.support)
 	}
 	var standing []sbi.Identity
 	for _, s := range l.signatures {
-		if !s.support.isOddBeside(most) {
+		if !s.support.isOddBeside(most) && (s.inVia || ((s.support > 1 || len(l.pods) == 0) && !v.isSignedMoreOften(s))) {
 			standing = append(standing, s.Identity)
 		}
 	}
 	return standing
+}
+
+func (v *View) isSignedMoreOften(s signature) bool {
+	keys, _ := v.snapshot.named.Get(s.Name)
+	more := func(other signature) bool { return other.Identity == s.Identity && other.support > s.support }
+	return slices.ContainsFunc(keys, func(k key) bool {
+		other, known := v.snapshot.listeners.Get(k)
+		return known && slices.ContainsFunc(other.signatures, more)
+	})
 }
 
 func appendBounded[T any](items []T, item T) []T {

@@ -175,7 +175,7 @@ func (m *Model) addHandOff(s *Sighting, conn *connRecord) {
 	}
 	conn.unpublished = set(&conn.outbound, s.Outbound) || conn.unpublished
 	pod := ServerOf(s.Conn)
-	if pod.Host() == s.Service.Host() || pod.IsLocalhost() || s.Service.Host() == ClientOf(s.Conn) {
+	if s.Service.Port == 0 || pod.Host() == s.Service.Host() || pod.IsLocalhost() || s.Service.Host() == ClientOf(s.Conn) {
 		return
 	}
 	r := m.listener(pod, s.Time)
@@ -200,10 +200,13 @@ func (m *Model) addReceiver(s *Sighting, opened int64) {
 	if holdBack || s.Time < r.since {
 		return
 	}
-	changed := r.sign(s.Signature)
+	changed := r.sign(s.Signature, !s.SignedServer)
 	changed = r.addClaims(s.Claims) || changed
 	if s.Role == Producer {
 		changed = r.served.add() || changed
+	}
+	if s.Unfollowed {
+		changed = r.unfollowed.add() || changed
 	}
 	if s.Authority != "" {
 		changed = r.authority.add(s.Authority) || changed
@@ -252,7 +255,7 @@ func (m *Model) addForwarding(s *Sighting, conn *connRecord, sender *hostRecord)
 	}
 	changed := r.forwarded.add()
 	changed = r.addClaims(f.Claims) || changed
-	changed = r.sign(f.Signature) || changed
+	changed = r.sign(f.Signature, true) || changed
 	changed = set(&r.plainProxy, f.PlainProxy) || changed
 	if f.Direct {
 		changed = r.addHabits(f) || changed

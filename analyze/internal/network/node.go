@@ -25,8 +25,10 @@ type Node struct {
 	// AtHome tells that it sends from the address on which it listens, or from localhost. HasPods tells that it is
 	// proven to send from others.
 	AtHome, HasPods bool
-	PlainProxy      bool
-	UsesTokens      bool
+	// ForwardsUnseen tells that requests left it on legs that the capture lacks.
+	ForwardsUnseen bool
+	PlainProxy     bool
+	UsesTokens     bool
 	// Keeps and Rewrites are the traits that it never, and that it ever, was seen to change.
 	Keeps, Rewrites leg.Traits
 	// Prefix is the deployment prefix of its own apiRoot.

@@ -28,11 +28,15 @@ type Sighting struct {
 	Claims []Claim
 	// Signature is the name with which the receiver itself signed the response.
 	Signature sbi.Identity
+	// SignedServer tells that it did so in Server, which a relay may have passed on from a leg that the capture lost.
+	SignedServer bool
+	// Unfollowed tells that the receiver passed back a producer's answer to a leg that the capture lacks.
+	Unfollowed bool
 	// Authority and Prefix are those of a request that was written for the receiver.
 	Authority, Prefix string
 
 	// Inbound tells that a sidecar passed the leg into its pod, and Outbound that one passed it out. Service is where
-	// the leg before it was sent.
+	// the leg before it was sent, if that is known to be for the same service.
 	Inbound, Outbound bool
 	Service           Endpoint
 

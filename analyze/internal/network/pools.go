@@ -15,25 +15,31 @@ func (v *View) podAddresses(facts *listener) []Endpoint {
 	return slices.DeleteFunc(slices.Clone(facts.pods), func(at Endpoint) bool { return v.host(at).owner.get() != facts.at })
 }
 
-// serviceOf returns the listener at the service address for which sidecars pick n, or nil.
-func (v *View) serviceOf(n *Node) *Node {
-	at := n.facts.service.get()
-	facts, known := v.snapshot.listeners.Get(at.key())
-	if !known || facts.service.support > 0 { // a pod is no service
-		return nil
-	}
-	return v.Listener(at, n.until-1)
+// hasService reports whether sidecars pick the listener for a service address.
+func (v *View) hasService(l *listener) bool {
+	service, known := v.snapshot.listeners.Get(l.service.get().key())
+	return known && service.service.support == 0 // a pod is no service
 }
 
-// IsPodOf reports whether the node, which may be nil, is a listener that sidecars pick for that pool.
-func (n *Node) IsPodOf(pool *Node) bool { return n.Same(pool) && n.facts.service.support > 0 }
+// PoolRef shows the node's pool without the address of any one pod.
+func (n *Node) PoolRef() *Ref {
+	if !n.Main.AtHome {
+		return n.Main.Ref
+	}
+	ref := *n.Main.Ref
+	ref.Address, ref.Port = "", 0
+	return &ref
+}
+
+// IsPod reports whether the node is a listener that sidecars pick for a service address.
+func (n *Node) IsPod() bool { return n.facts != nil && n.facts.service.support > 0 }
 
 // poolOf returns the pool of the listeners that share n's authority, or nil where it has that to itself.
 func (v *View) poolOf(n *Node) *Node {
 	authority := n.facts.authority.get()
 	var members []*Node
 	for _, other := range v.listenersNamed(authorityName(authority), n.until-1) {
-		if other.facts.authority.get() == authority && other.facts.service.support == 0 && n.mayPoolWith(other) {
+		if other.facts.authority.get() == authority && !v.hasService(other.facts) && n.mayPoolWith(other) {
 			members = append(members, other)
 		}
 	}
@@ -63,6 +69,7 @@ func newPool(authority string, members []*Node) *Node {
 	pool := &Node{ID: "pool:" + authority, IsPool: true, members: members, typeSource: noSource}
 	for _, member := range members {
 		pool.Relays = pool.Relays || member.Relays
+		pool.ForwardsUnseen = pool.ForwardsUnseen || member.ForwardsUnseen
 		pool.UsesTokens = pool.UsesTokens || member.UsesTokens
 		pool.name = cmp.Or(pool.name, member.AddressedAs())
 		pool.instance = cmp.Or(pool.instance, member.instance)
@@ -75,8 +82,11 @@ func newPool(authority string, members []*Node) *Node {
 			}
 		}
 	}
-	pool.At = members[0].At
-	return pool.standFor(pool)
+	if service := slices.IndexFunc(members, func(n *Node) bool { return n.HasPods && !n.AtHome }); service >= 0 {
+		pool.At = members[service].At
+	}
+	pool.standFor(pool).Ref.Inferred = false // it has no address where clients pick the pod, but its pods were seen
+	return pool
 }
 
 type podKey struct {

@@ -99,14 +99,14 @@ func (v *View) described(facts *listener) *Node {
 		n.until = current.since
 	}
 	if facts.role() != Producer || facts.forwarded == 0 {
-		n.Signatures = facts.standingSignatures()
+		n.Signatures = v.standingSignatures(facts)
 	}
 	pods := v.podAddresses(facts)
 	for _, pod := range pods {
 		n.UsesTokens = n.UsesTokens || v.host(pod).asksForTokens
 	}
 	n.IsPool = len(pods) > 1 || (len(n.Signatures) > 1 && !n.AtHome)
-	n.HasPods = len(pods) > 0
+	n.HasPods, n.ForwardsUnseen = len(pods) > 0, facts.unfollowed > 0
 	v.identify(n)
 	v.nodes[facts] = n
 	return n
@@ -117,8 +117,9 @@ func (v *View) placed(n *Node) *Node {
 	if n.Main != nil {
 		return n
 	}
-	if service := v.serviceOf(n); service != nil {
-		return n.standFor(service.Main)
+	if v.hasService(n.facts) {
+		n.IsPool = true
+		return n.standFor(v.Listener(n.facts.service.get(), n.until-1).Main)
 	}
 	if pool := v.poolOf(n); pool != nil {
 		return n.standFor(pool)

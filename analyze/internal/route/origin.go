@@ -29,14 +29,27 @@ func (r *Route) findOrigin(s *tree.Span) {
 	case s.IsSBI() && s.AnsweredFromBeyond(server, r.View):
 		r.addBeyond(s, server)
 	default:
-		r.OriginLikely = !isOwnError(s, server) || (r.LacksMessages() && !s.To.IsProducer() && s.Hops != 0)
+		r.OriginLikely = !isOwnError(s, server)
 	}
 	maker := &r.Hops[r.Origin]
 	r.OriginLikely = r.OriginLikely || maker.Node == nil || (maker.Leg == nil && (s.Response.ServerInferred || (maker.Doubtful && !maker.goesBy(server.Name))))
-	if server.Type != "" && maker.Ref.Type != "" && server.Type != maker.Ref.Type && !sbi.IsRelay(server.Type) {
-		r.OriginLikely = true // the traffic contradicts itself
-	}
+	r.OriginLikely = r.OriginLikely || r.mayHideMaker(maker, server)
 	r.Originator = r.podOf(maker, server)
+}
+
+// mayHideMaker reports whether damage to the capture leaves room for another maker of the error.
+func (r *Route) mayHideMaker(maker *Hop, server sbi.Identity) bool {
+	if server.Type != "" && maker.Ref.Type != "" && server.Type != maker.Ref.Type && !sbi.IsRelay(server.Type) {
+		return true // a wrong link has given the node another type than it signs with
+	}
+	if atClient := r.Reader.Product(r.Root.Server); atClient.Name != "" && !sbi.IsRelay(atClient.Type) && atClient != server {
+		return true // the attempt that brought the error is not the one that the route follows
+	}
+	if maker.Node.IsProducer() || r.OriginLeg.Hops == 0 {
+		return false
+	}
+	// The relay may have been reached again, in a ring, on a leg that was lost.
+	return r.Root.Request.Message == nil || (r.Branch[len(r.Branch)-1].Looped && r.LacksMessages())
 }
 
 // podOf shows the maker of an error as its pod, where that is known.
@@ -49,7 +62,11 @@ func (r *Route) podOf(maker *Hop, server sbi.Identity) *network.Ref {
 		signed = server.Name
 	}
 	pod := r.View.Pod(maker.Node, network.Endpoint{}, signed)
-	if pod.Pool == nil && maker.Leg == r.OriginLeg && (maker.Leg.LastChild == nil || !maker.Leg.LastChild.EndUnknown()) {
+	mayHaveComeBack := maker.Node.Main.ForwardsUnseen || r.Branch[len(r.Branch)-1].Looped || r.LacksMessages() || maker.Leg != r.OriginLeg
+	if pod.Pool == nil && mayHaveComeBack { // to another pod, on a leg that the capture lacks
+		return maker.Node.PoolRef()
+	}
+	if pod.Pool == nil && maker.Leg == r.OriginLeg {
 		pod = r.receiverPod(maker.Leg, "")
 	}
 	if pod.Pool == nil {
@@ -63,6 +80,9 @@ func (r *Route) podOf(maker *Hop, server sbi.Identity) *network.Ref {
 func isOwnError(s *tree.Span, server sbi.Identity) bool {
 	if s.Cause() == sbi.CauseHops && s.Hops == 0 && !s.Request.HopsInferred {
 		return true
+	}
+	if s.Cause() == sbi.CauseHops && !s.Request.AllRead && s.To.Keeps&leg.Server == 0 {
+		return false // it may have had hops left, and signed the error of a relay beyond
 	}
 	mayRelay := s.To.IsRelay() || s.Routed() || (!s.Request.AllKnown && !s.To.IsProducer())
 	signed := s.To.GoesBy(server.Name) || (server.Name != "" && server.Name == sbi.Host(s.Authority))

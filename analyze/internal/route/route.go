@@ -8,6 +8,7 @@ import (
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/tree"
+	"sbiscope/decode"
 )
 
 // Hop is one node on a route. A pool is one node, and a sidecar is a part of its pod.
@@ -131,9 +132,9 @@ func (r *Route) follow() {
 	}
 }
 
-// LacksMessages reports whether the capture lost a request on the way, so that it may have lost whole legs too.
+// LacksMessages reports whether the capture lost a message on the way, so that it may have lost whole legs too.
 func (r *Route) LacksMessages() bool {
-	return slices.ContainsFunc(r.Branch, func(s *tree.Span) bool { return s.Request.Message == nil })
+	return slices.ContainsFunc(r.Branch, func(s *tree.Span) bool { return s.Request.Message == nil || s.Outcome == decode.Unseen })
 }
 
 // SenderOf returns the hop that sent a leg.

@@ -15,7 +15,10 @@ func (s *Span) ViaSince(p *Span) []sbi.Identity {
 	if len(via) == 0 {
 		return nil
 	}
-	added, _ := leg.Added(p.Request.Via, via)
+	added, kept := leg.Added(p.Request.Via, via)
+	if !kept && !p.Request.AllRead {
+		added = via
+	}
 	if len(added) == 2 && added[0] == added[1] && s.Ends.From == p.To.At.Host() {
 		return added[:1]
 	}
@@ -27,7 +30,7 @@ func (s *Span) ViaSince(p *Span) []sbi.Identity {
 			return added[i:]
 		}
 	}
-	if p.Request.AllKnown && len(added) == 1 {
+	if p.Request.AllKnown && kept && len(added) == 1 {
 		return added
 	}
 	return nil
@@ -36,6 +39,9 @@ func (s *Span) ViaSince(p *Span) []sbi.Identity {
 // LostVia reports whether the request is known to lack entries that p's Via had.
 func (s *Span) LostVia(p *Span) bool {
 	_, kept := leg.Added(p.Request.Via, s.Request.Via)
+	if !kept && !p.Request.AllRead { // entries may be missing from the middle of p's list
+		kept = !slices.ContainsFunc(p.Request.Via, func(entry sbi.Identity) bool { return !slices.Contains(s.Request.Via, entry) })
+	}
 	return !kept && s.Request.AllRead && !p.Request.ViaInferred
 }
 
@@ -63,16 +69,23 @@ func (s *Span) PassedOn() *Span {
 // AddressesRelay reports whether the request was written for a relay. A plain proxy passes Target-apiRoot on to the
 // producer, but leaves :authority as it is.
 func (s *Span) AddressesRelay() bool {
-	if !s.Routed() || s.Authority == "" || (s.Target != nil && s.Target.Authority == s.Authority) {
-		return false
-	}
-	if len(s.Request.Via) > 0 && s.Request.LastVia().IsPseudonym() {
+	if s.Authority == "" || !s.MayAddressRelay() {
 		return false
 	}
 	if p := s.Outermost().Parent; p != nil {
-		return s.Authority != p.Authority && (p.Authority != "" || s.To.IsRelay())
+		return p.Authority != "" || s.To.IsRelay()
 	}
 	return s.Ends.Owner == nil || s.To.Relays
+}
+
+// MayAddressRelay is AddressesRelay where an unknown :authority counts for it.
+func (s *Span) MayAddressRelay() bool {
+	if !s.Routed() || (s.Target != nil && s.Target.Authority == s.Authority) {
+		return false
+	}
+	p := s.Outermost().Parent
+	passedOn := p != nil && s.Authority != "" && s.Authority == p.Authority
+	return !passedOn && (len(s.Request.Via) == 0 || !s.Request.LastVia().IsPseudonym())
 }
 
 // Names reports whether the leg's own headers give its receiver that name.
@@ -113,6 +126,6 @@ func (s *Span) AnsweredFromBeyond(server sbi.Identity, view *network.View) bool 
 	case server.NamesOneRelay():
 		return s.ReachedOtherThan(server, view)
 	default:
-		return server.Type != "" && !sbi.IsRelay(server.Type) && (s.To.IsRelay() || s.AddressesRelay())
+		return server.Type != "" && !sbi.IsRelay(server.Type) && (s.To.IsRelay() || (s.MayAddressRelay() && !s.To.IsProducer()))
 	}
 }
