@@ -72,8 +72,21 @@ func isSameCallback(c, p *tree.Span) bool {
 // isImpossible reports whether a link can't be, whatever speaks for it.
 func (j *joiner) isImpossible(c *tree.Span, l link) bool {
 	p := l.parent
+	if (c.PathKey == 0 || p.PathKey == 0) && !isIdentified(c, l) {
+		return true
+	}
 	return isOtherRequest(c, l) || j.isOtherBody(c, l) || isNewDiscovery(c, p) || !hasRoom(p, c, l.tie) ||
-		cameOtherWay(c, l) || (c.PathKey == 0 || p.PathKey == 0) && !isIdentified(c, l)
+		cameOtherWay(c, l) || isNoSelfSend(c, l)
+}
+
+// isNoSelfSend reports whether c reached its parent's receiver again without that node having sent it: it is a
+// sidecar's leg, or the sender's next try.
+func isNoSelfSend(c *tree.Span, l link) bool {
+	p := l.parent
+	if l.tie == tree.BySidecar || l.tie == tree.ByVia || !c.To.Same(p.To) {
+		return false
+	}
+	return c.Ends.HidesSender() || (c.Conn == p.Conn && !p.Answered() && c.Start-p.Start > longGrace)
 }
 
 // cameOtherWay reports whether c lacks entries of its parent's Via because it never had them. A relay that strips
@@ -113,13 +126,13 @@ func isIdentified(c *tree.Span, l link) bool {
 		return true
 	}
 	sameAnswer := c.Response.HasBody && c.Response.Sum == p.Response.Sum
-	if sameAnswer && max(c.Status, p.Status) < 300 {
+	bothAsked := c.Request.Message != nil && p.Request.Message != nil
+	if sameAnswer && max(c.Status, p.Status) < 300 && (bothAsked || l.tie <= tree.ByConnection) {
 		return true
 	}
 	// Callbacks are posted, often have one body for all, and get none back.
 	method := cmp.Or(c.Method, p.Method)
 	mayBeCallback := method == "" || (method == http.MethodPost && !isService(above) && !isService(below))
-	bothAsked := c.Request.Message != nil && p.Request.Message != nil
 	// One fault gives many requests the same error, so it counts only where it was passed back at once.
 	passedBack := sameAnswer && p.Done-c.Done <= tightly
 	return !mayBeCallback && (l.same&(leg.Body|leg.Stamp) != 0 || bothAsked || passedBack)

@@ -2,6 +2,7 @@ package join
 
 import (
 	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/tree"
 )
 
@@ -19,10 +20,12 @@ func isHandOff(c *tree.Span, l link) bool {
 	case from == p.Ends.From:
 		picksPod := p.Request.Message != nil && (c.Authority != "" || c.Ends.Outbound)
 		return p.Tie != tree.BySidecar && (to == p.To.At || picksPod) && isMarked(c, l)
+	case from.IsSidecar() && network.ServerOf(c.Conn) == network.ServerOf(p.Conn):
+		return true
 	case c.Ends.Inbound:
 		return c.Ends.To.Same(p.To)
 	case from.IsSidecar():
-		return to == p.To.At || c.Ends.To.Same(p.To) || !c.Ends.To.IsKnown()
+		return c.Ends.To.Same(p.To) || !c.Ends.To.IsKnown()
 	case from.IsLocalhost():
 		return (to.IsLocalhost() && !p.To.At.IsLocalhost()) || (to == p.To.At && isMarked(c, l))
 	default:

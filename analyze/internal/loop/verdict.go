@@ -114,7 +114,7 @@ func (v *Verdict) isLoop() bool {
 		return !served && v.Visits > 2 || (!served && b.Leg == nil && v.Again == len(r.Hops)-1 && a.Leg == nil)
 	case a.Leg != nil && b.Leg != nil:
 		return !served
-	case served && (a.Doubtful || b.Doubtful || a.Name != b.Name):
+	case served && (a.Doubtful || b.Doubtful || a.Name != b.Name || a.Name == ""):
 		return false
 	}
 	// The join has tested only the rings of which it saw both visits.
@@ -170,7 +170,7 @@ func (v *Verdict) weighLinks() {
 			entry = h.Evidence
 		}
 		switch {
-		case h.Node == nil:
+		case h.Node == nil || v.onlyServerShows(i):
 			v.Doubts |= doubt
 		case entry == nil || entry.Parent == nil || v.hidesNoRelay(entry):
 		default:
@@ -183,6 +183,16 @@ func (v *Verdict) weighLinks() {
 	if v.Again == v.First+1 && ring[0].Leg == nil && !r.Root.StoppedByDefence() && v.Visits < minCertainVisits {
 		v.Doubts |= Inferred
 	}
+}
+
+// onlyServerShows reports whether a hop made the error beyond the last leg, with nothing to count the relays between.
+func (v *Verdict) onlyServerShows(hop int) bool {
+	r := v.Route
+	if hop != r.Origin || r.Hops[hop].Shown() != r.OriginLeg || r.Hops[hop].Leg != nil {
+		return false
+	}
+	last := r.OriginLeg
+	return len(last.Response.Via) == 0 && (last.Cause() != sbi.CauseHops || last.Hops < 0)
 }
 
 // hidesNoRelay reports whether every relay between a leg and its parent is on the route.

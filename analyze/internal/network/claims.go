@@ -24,8 +24,8 @@ const (
 	FromService
 	FromTLS
 	FromAuthority
-	FromDoubtfulServer // which a relay may have passed on
 	FromHostName
+	FromDoubtfulServer // which a relay may have passed on
 	FromBehaviour
 	noSource
 )
@@ -34,7 +34,7 @@ func (s Source) String() string {
 	return [...]string{
 		"nodes file", "NRF profile", "N32-c handshake", "Via of a request", "Server", "Via of a response",
 		"User-Agent", "Producer-Id", "NF-Peer-Info", "load report", "service that it answers", "TLS server name",
-		":authority", "Server", "its host name", "relays requests by Target-apiRoot or discovery",
+		":authority", "its host name", "Server", "relays requests by Target-apiRoot or discovery",
 	}[s]
 }
 

@@ -90,7 +90,7 @@ func (e *Ends) RelayRef() *Ref {
 	if e.relayRef == nil {
 		relay := e.Relay()
 		e.relayRef = relay.Ref
-		if !relay.IsPool && e.From != relay.At.Host() {
+		if !relay.IsPool && !e.HidesSender() && e.From != relay.At.Host() {
 			ref := *relay.Ref
 			ref.Address, ref.Port = e.From.Addr.String(), 0
 			e.relayRef = &ref

@@ -68,7 +68,11 @@ func (r *Route) sender(s *tree.Span) Hop {
 		if last.Name != "" && !last.IsPseudonym() && (s.Parent == nil || last != s.Parent.Request.LastVia() || len(s.ViaSince(s.Parent)) > 0) {
 			claim.Identity = last
 		}
-		h.Node = r.View.Mentioned(network.Mention{Host: s.Ends.From, Claim: claim}, s.Start)
+		mention := network.Mention{Host: s.Ends.From, Claim: claim}
+		if s.Ends.HidesSender() && claim.Name != "" {
+			mention.Host = network.Endpoint{}
+		}
+		h.Node = r.View.Mentioned(mention, s.Start)
 		h.Ref, last = h.Node.Ref, claim.Identity
 	default:
 		h.Node = r.View.Client(s.Ends, r.Reader.Product(s.UserAgent), s.Start, s.First().Frame)

@@ -86,8 +86,10 @@ func viaStripped(c *Case) {
 		if len(lost) == 0 || !ok {
 			continue
 		}
+		// Other entries in their place may be those of an identical request that came another way.
+		likely := isGuess(out) || !out.Direct || len(out.Request.Via) > len(in.Request.Via)
 		c.report(Finding{
-			Node: relay, Likely: isGuess(out) || !out.Direct, Legs: []*tree.Span{in, out}, Title: say("%s strips Via", relay),
+			Node: relay, Likely: likely, Legs: []*tree.Span{in, out}, Title: say("%s strips Via", relay),
 			Message: say("%s forwarded the request without the Via of %s.", relay, words.Clip(words.List(lost), 160)),
 		})
 	}
