@@ -172,7 +172,7 @@ func (d *door) finding(f *rules.Finding) Finding {
 		if len(f.Legs) == 1 && l.Status >= 300 && l.Request.Message != nil {
 			out.Frames = append(out.Frames, l.Response.Frame)
 		}
-		streams = append(streams, wireshark.Stream{Client: l.Conn.Client, ID: l.Exchange.Stream})
+		streams = append(streams, wireshark.Stream{Client: l.Conn.Client, ID: l.Stream})
 	}
 	out.Filter = wireshark.Filter(streams)
 	return out

@@ -19,7 +19,7 @@ func (d *door) legs(c *rules.Case) []Leg {
 		out := &legs[i]
 		from, to := c.Ends(l)
 		*out = Leg{
-			Src: l.Conn.Client, Dst: l.Conn.Server, Stream: l.Exchange.Stream, From: d.node(from), To: d.node(to),
+			Src: l.Conn.Client, Dst: l.Conn.Server, Stream: l.Stream, From: d.node(from), To: d.node(to),
 			RouteIndex: l.Hop, Join: l.Tie.String(), Status: l.Status, Outcome: cmp.Or(l.Outcome, decode.Unseen),
 		}
 		if l.Done != leg.Never && l.Request.Message != nil {

@@ -36,7 +36,7 @@ func (x *Learner) Identities(first *tree.Span, view *network.View, alone bool) {
 	for s := first; s != nil; s = s.Next() {
 		o := &x.sighting
 		*o = network.Sighting{
-			Conn: s.Conn, Stream: s.Exchange.Stream, Time: s.Start, Frame: s.First().Frame, To: s.To.At,
+			Conn: s.Conn, Stream: s.Stream, Time: s.Start, Frame: s.First().Frame, To: s.To.At,
 			Claims: o.Claims[:0], Forwarding: network.Forwarding{Claims: o.Forwarding.Claims[:0]}, Relayed: len(s.Request.Via) > 0,
 		}
 		if s.Conn.ServerName != "" {

@@ -26,6 +26,8 @@ type Target struct {
 type Leg struct {
 	Exchange *decode.Exchange
 	Conn     *decode.Conn
+	// Stream repeats the exchange's, which has left the cache by the time that it is needed.
+	Stream uint32
 	// Start is the time of the request. Done is that of the response, or of what ended the stream.
 	Start, Done int64
 
@@ -157,7 +159,7 @@ func (l *Leg) ID() uint64 {
 	copy(buffer[16:], server[:])
 	binary.BigEndian.PutUint16(buffer[32:], l.Conn.Client.Port())
 	binary.BigEndian.PutUint16(buffer[34:], l.Conn.Server.Port())
-	binary.BigEndian.PutUint32(buffer[36:], l.Exchange.Stream)
+	binary.BigEndian.PutUint32(buffer[36:], l.Stream)
 	// In microseconds, so that the ID outlasts a change of file format.
 	binary.BigEndian.PutUint64(buffer[40:], uint64(l.First().Time/1000))
 	return xxh3.Hash(buffer[:])

@@ -27,7 +27,7 @@ type Reader struct {
 
 // Begin reads the request of an exchange into an empty leg. Where that was lost, the leg starts with its response.
 func (r *Reader) Begin(l *Leg, e *decode.Exchange) {
-	l.Exchange, l.Conn, l.Done, l.Hops = e, e.Conn, Never, -1
+	l.Exchange, l.Conn, l.Stream, l.Done, l.Hops = e, e.Conn, e.Stream, Never, -1
 	if e.Request == nil {
 		l.Start = e.Response.Time
 		return
@@ -57,7 +57,7 @@ func (r *Reader) End(l *Leg) {
 
 // With returns a leg like l that has other messages.
 func (r *Reader) With(l *Leg, request, response *decode.Message) *Leg {
-	e := &decode.Exchange{Conn: l.Conn, Stream: l.Exchange.Stream}
+	e := &decode.Exchange{Conn: l.Conn, Stream: l.Stream}
 	if l.Over() { // until then the decoder writes to the exchange
 		*e = *l.Exchange
 	}

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/zeebo/xxh3"
+
 	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 )
@@ -29,7 +31,11 @@ func (m *Masker) Fields(fields []decode.Field) []decode.Field {
 }
 
 func (m *Masker) value(f *decode.Field) string {
-	switch classify(f.Name) {
+	header := &m.headers[xxh3.HashString(f.Name)%uint64(len(m.headers))]
+	if header.name != f.Name {
+		header.name, header.class = f.Name, classify(f.Name)
+	}
+	switch header.class {
 	case secret:
 		return m.credentials(f.Value)
 	case subscriber:

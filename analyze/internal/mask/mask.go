@@ -1,7 +1,11 @@
 // Package mask hides secrets, and on request subscribers, before anything is shown or stored.
 package mask
 
-import "sbiscope/internal/words"
+import (
+	"github.com/zeebo/xxh3"
+
+	"sbiscope/internal/words"
+)
 
 // Hidden stands where a secret was.
 const Hidden = words.Masked
@@ -10,7 +14,17 @@ const Hidden = words.Masked
 type Masker struct {
 	subscribers *pseudonyms
 	scratch     []byte
+	// plain holds recent texts that had nothing to hide, as names and as prose. Most header values come again and again.
+	plain [2][4096]string
+	// headers holds the classes of recent header names.
+	headers [256]struct {
+		name  string
+		class class
+	}
 }
+
+// maxPlain bounds the memory that the texts in plain hold on to.
+const maxPlain = 512
 
 // New returns a Masker. key may be nil.
 func New(key []byte) *Masker {
@@ -27,9 +41,20 @@ func (m *Masker) Text(text string) string { return m.text(text, false) }
 func (m *Masker) Prose(text string) string { return m.text(text, true) }
 
 func (m *Masker) text(text string, isProse bool) string {
+	plain := &m.plain[0]
+	if isProse {
+		plain = &m.plain[1]
+	}
+	known := &plain[xxh3.HashString(text)%uint64(len(plain))]
+	if *known == text {
+		return text
+	}
 	m.scratch = append(m.scratch[:0], text...)
 	if masked, changed := m.hide(m.scratch, isProse); changed {
 		return string(masked)
+	}
+	if len(text) <= maxPlain {
+		*known = text
 	}
 	return text
 }
