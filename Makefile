@@ -17,7 +17,7 @@ test:
 
 # The race detector needs a C compiler.
 race:
-	CGO_ENABLED=1 go test -race -timeout 40m ./analyze ./capture ./cmd/... ./internal/service/pipeline ./internal/service/ingest ./internal/service/tap/... ./store/sqlite
+	CGO_ENABLED=1 go test -race -timeout 40m ./analyze/... ./capture ./cmd/... ./internal/service/pipeline ./internal/service/ingest ./internal/service/tap/... ./store/sqlite
 
 lint:
 	go vet -tags manpages ./...

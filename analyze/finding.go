@@ -90,7 +90,7 @@ type Incident struct {
 	ExtraMessages int64     `json:"extra_messages"`
 	First         time.Time `json:"first_seen"`
 	Last          time.Time `json:"last_seen"`
-	// Examples holds the IDs of up to five traces, the earliest first.
+	// Examples holds the IDs of up to five traces: the one that describes it, and then the earliest.
 	Examples []string `json:"examples"`
 	// Wording is that of the finding which describes the incident.
 	Wording *phrase.Wording[*Node] `json:"-"`

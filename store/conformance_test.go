@@ -21,6 +21,7 @@ var conformance = map[string]func(*subject){
 	"Related": testRelated, "Sampling": testSampling, "Retention": testRetention, "OddValues": testOddValues, "ManyWriters": testManyWriters,
 	"Drafts": testDrafts, "RivalDrafts": testRivalDrafts,
 	"ManyIncidents": testManyIncidents, "ManyNodes": testManyNodes,
+	"DescribedIncidents": testDescribedIncidents,
 }
 
 func conform(t *testing.T, open func(t *testing.T, name string) (store.Store, error)) {

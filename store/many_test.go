@@ -67,3 +67,23 @@ func testManyNodes(s *subject) {
 		s.equal(fmt.Sprintf("%+v", query), ids(s.all(query)), []string{match.ID})
 	}
 }
+
+// testDescribedIncidents has a certain example after six that are likely, and two pods of one pool at fault.
+func testDescribedIncidents(s *subject) {
+	s.open()
+	var traces []*analyze.Trace
+	for i := range 8 {
+		pod := node(fmt.Sprint("192.0.2.", 70+i%2), "", "UDM")
+		pod.ID, pod.Pool = "pod:"+pod.Address, udm
+		t := through(i, epoch.Add(time.Duration(i)*time.Millisecond), 0, amf, udm)
+		t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, pod))
+		t.Findings[0].Message, t.Findings[0].Confidence = fmt.Sprint("example ", i), [...]string{"likely", "certain"}[i/6]
+		traces = append(traces, t)
+	}
+	s.write(batches("a", len(traces), traces)...)
+	incidents, err := s.Incidents(s.Context(), store.Scope{})
+	s.check(err)
+	in := incidents[0]
+	s.equal("the incident", []any{len(incidents), in.Message, in.Node.ID, in.First, in.Examples[:2]},
+		[]any{1, "example 6", udm.ID, epoch, []string{traces[6].ID, traces[0].ID}})
+}

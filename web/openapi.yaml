@@ -248,6 +248,7 @@ components:
         name: *string
         type: *string
         inferred: {type: boolean, description: Headers tell of the node and no captured packet shows it.}
+        pool: {$ref: "#/components/schemas/Node"}
     Nodes: {type: array, nullable: true, items: &nodeRef {$ref: "#/components/schemas/Node"}}
     NodeInfo:
       type: object

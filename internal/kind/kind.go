@@ -28,3 +28,6 @@ const (
 
 // Is reports whether an exported field holds this confidence.
 func (c Confidence) Is(field string) bool { return string(c) == field }
+
+// PodPrefix starts the ID of each node that is a pod of a pool.
+const PodPrefix = "pod:"

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 )
 
 const (
@@ -31,7 +32,7 @@ type circler struct {
 
 // Begin takes a trace that has been seen to loop.
 func (c *Circling) Begin(t *analyze.Trace) {
-	at := slices.IndexFunc(t.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" })
+	at := slices.IndexFunc(t.Findings, func(f analyze.Finding) bool { return kind.Loop.Is(f.Kind) })
 	if at < 0 {
 		return
 	}

@@ -42,7 +42,8 @@ func mayBeSameHop(c, p *tree.Span) bool {
 	return agree(c.Authority, p.Authority) && !otherHops && !has(c, p) && !has(p, c)
 }
 
-// isMarked reports whether c shows a sidecar's work. Where the headers that would are unknown, both must end alike.
+// isMarked reports whether c shows a sidecar's work. Where the headers that would are unknown, it must follow at
+// once, as the next lap of a ring does not, and end alike.
 func isMarked(c *tree.Span, l link) bool {
 	p := l.parent
 	if l.same&leg.AnyID != 0 || c.Ends.Outbound {
@@ -51,5 +52,6 @@ func isMarked(c *tree.Span, l link) bool {
 	if c.Request.AllKnown && p.Request.AllKnown {
 		return c.Request.Has&^p.Request.Has&leg.HasProxyHeader != 0
 	}
-	return (c.Inside(p) && c.SameAnswer(p)) || (c.Aborted() && p.Aborted())
+	endAlike := (c.Inside(p) && c.SameAnswer(p)) || (c.Aborted() && p.Aborted())
+	return endAlike && c.Start-p.Start <= tightly
 }

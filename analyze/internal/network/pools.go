@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"sbiscope/internal/kind"
 	"sbiscope/internal/sbi"
 )
 
@@ -164,9 +165,9 @@ func (v *View) podRef(n *Node, pod podKey) *Ref {
 // podID goes by the pod's own name where it has one, since its address may pass to the next pod.
 func podID(pod podKey) string {
 	if pod.name != "" {
-		return "pod:" + pod.name
+		return kind.PodPrefix + pod.name
 	}
-	return "pod:" + pod.at.String()
+	return kind.PodPrefix + pod.at.String()
 }
 
 // Pods lists the known pods of a pool.

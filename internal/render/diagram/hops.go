@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/rollup"
 )
 
@@ -95,7 +96,7 @@ func (j *journey) lane(n *analyze.Node) int {
 
 // loopOf returns the trace's loop, or nil.
 func loopOf(t *analyze.Trace) *analyze.Finding {
-	at := slices.IndexFunc(t.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" && len(f.Cycle) > 0 })
+	at := slices.IndexFunc(t.Findings, func(f analyze.Finding) bool { return kind.Loop.Is(f.Kind) && len(f.Cycle) > 0 })
 	if at < 0 {
 		return nil
 	}

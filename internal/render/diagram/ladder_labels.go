@@ -8,6 +8,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
@@ -34,7 +35,7 @@ func (l *ladder) labels(r rung) (above, below, class string) {
 		notes = append(notes, "other attempt")
 	}
 	if r.closes {
-		above += " ·" + when(loopOf(l.trace).Confidence == "likely", "likely") + " closes the loop"
+		above += " ·" + when(kind.Likely.Is(loopOf(l.trace).Confidence), "likely") + " closes the loop"
 	}
 	return above, strings.Join(notes, " · "), when(r.closes, "closing") + when(r.leg == nil || r.leg.Request == nil, "inferred")
 }
@@ -64,7 +65,7 @@ func Whole(m *analyze.Message) bool {
 
 func (l *ladder) responseLabels(h *hop) (above, below, class string) {
 	if h.originates {
-		below = "error" + when(l.trace.Failure != nil && l.trace.Failure.Confidence == "likely", "likely") + " made here"
+		below = "error" + when(l.trace.Failure != nil && kind.Likely.Is(l.trace.Failure.Confidence), "likely") + " made here"
 	}
 	class = " response" + when(h.originates, "origin")
 	switch {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/words"
 )
 
@@ -49,8 +50,8 @@ func Ring(in *analyze.Incident) template.HTML {
 	return r.html()
 }
 
-func ringWord(kind string) string {
-	if kind == "redirect_loop" {
+func ringWord(k string) string {
+	if kind.RedirectLoop.Is(k) {
 		return "redirects"
 	}
 	return "ring"
@@ -138,7 +139,7 @@ func (r *ring) node(i int) {
 
 // Blame words the fault of a node by the confidence of its finding.
 func Blame(confidence string) string {
-	if confidence == "likely" {
+	if kind.Likely.Is(confidence) {
 		return "likely at fault"
 	}
 	return "at fault"

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 )
@@ -30,7 +31,7 @@ func (p *page) relays(r analyze.Report) {
 	inRing := map[string]bool{}
 	for i := range r.Incidents {
 		for _, n := range r.Incidents[i].Cycle {
-			inRing[n.ID] = inRing[n.ID] || r.Incidents[i].Kind == "loop"
+			inRing[n.ID] = inRing[n.ID] || kind.Loop.Is(r.Incidents[i].Kind)
 		}
 	}
 	var rings, order []string

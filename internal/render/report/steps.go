@@ -8,6 +8,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 )
@@ -94,7 +95,7 @@ func (w *walk) lane(n *analyze.Node) int {
 
 // closingHop returns the place on the route where the request first comes back, or 0.
 func closingHop(t *analyze.Trace) int {
-	if len(t.Findings) == 0 || t.Findings[0].Kind != "loop" || len(t.Findings[0].Cycle) == 0 {
+	if len(t.Findings) == 0 || !kind.Loop.Is(t.Findings[0].Kind) || len(t.Findings[0].Cycle) == 0 {
 		return 0
 	}
 	cycle := t.Findings[0].Cycle

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 )
@@ -68,7 +69,7 @@ func (p *page) incidents(incidents []analyze.Incident) {
 	for i := range incidents {
 		// The hops that a loop used up add nothing to the loop.
 		in := &incidents[i]
-		if followsLoop := in.Kind == "hop_exhaustion" && repeatsNode(in.Route); p.All || (len(p.lines) < blocksEnd && !followsLoop) {
+		if followsLoop := kind.HopExhaustion.Is(in.Kind) && repeatsNode(in.Route); p.All || (len(p.lines) < blocksEnd && !followsLoop) {
 			p.block(in)
 		} else {
 			brief = append(brief, in)
@@ -99,7 +100,7 @@ func repeatsNode(route []*analyze.Node) bool {
 func heading(severity analyze.Severity) string { return strings.ToUpper(string(severity)) }
 
 func title(text, confidence string) string {
-	if confidence == "likely" {
+	if kind.Likely.Is(confidence) {
 		return text + " (likely)"
 	}
 	return text
@@ -115,7 +116,7 @@ func (p *page) block(in *analyze.Incident) {
 	}
 	switch {
 	case in.Severity == analyze.SeverityFailure:
-	case in.Confidence == "likely":
+	case kind.Likely.Is(in.Confidence):
 		p.field("Suspect", withAddress(in.Node))
 	default:
 		p.field("At fault", withAddress(in.Node))

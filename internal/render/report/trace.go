@@ -57,10 +57,10 @@ func Trace(w io.Writer, t *analyze.Trace, style Style) error {
 
 func result(t *analyze.Trace) string {
 	if t.Status == 0 {
-		return outcome(&t.Legs[0])
+		return outcome(t.Outermost())
 	}
 	text := strings.TrimSpace(fmt.Sprintf("%d %s", t.Status, t.Cause))
-	if t.Legs[0].Request != nil {
+	if t.Outermost().Request != nil {
 		text += " after " + words.Millis(t.DurationMS)
 	}
 	if t.Originator != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/words"
 )
 
@@ -18,7 +19,7 @@ func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Seve
 	of := func(n int64) string { return words.Number(n) + " of " + words.Count(requests, "request") }
 	if count, n := Tally(incidents, "loop"); count > 0 {
 		noun, verb := "routing loop", "went"
-		if !slices.ContainsFunc(incidents, func(in analyze.Incident) bool { return in.Kind == "loop" && in.Confidence != "likely" }) {
+		if !slices.ContainsFunc(incidents, func(in analyze.Incident) bool { return kind.Loop.Is(in.Kind) && !kind.Likely.Is(in.Confidence) }) {
 			noun, verb = "likely routing loop", "seemed to go"
 		}
 		return fmt.Sprintf("%s: %s %s in circles.", words.Count(count-repeated(incidents), noun), of(n), verb), analyze.SeverityError
@@ -70,11 +71,11 @@ func repeated(incidents []analyze.Incident) (count int) {
 	inRing := map[string]bool{}
 	for i := range incidents {
 		for _, n := range incidents[i].Cycle {
-			inRing[n.ID] = inRing[n.ID] || (n.ID != "" && incidents[i].Kind == "loop")
+			inRing[n.ID] = inRing[n.ID] || (n.ID != "" && kind.Loop.Is(incidents[i].Kind))
 		}
 	}
 	for i := range incidents {
-		if in := &incidents[i]; in.Kind == "loop" && len(in.Cycle) == 0 && len(in.Route) > 0 && inRing[in.Route[len(in.Route)-1].ID] {
+		if in := &incidents[i]; kind.Loop.Is(in.Kind) && len(in.Cycle) == 0 && len(in.Route) > 0 && inRing[in.Route[len(in.Route)-1].ID] {
 			count++
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
@@ -53,7 +54,7 @@ var funcs = template.FuncMap{
 
 // doubt gives the word that goes before what the capture suggests and does not prove.
 func doubt(confidence string) string {
-	if confidence == "likely" {
+	if kind.Likely.Is(confidence) {
 		return "likely "
 	}
 	return ""

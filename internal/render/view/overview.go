@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
 	"sbiscope/internal/render/report"
 	"sbiscope/store"
@@ -123,7 +124,7 @@ func (c Card) Role() string {
 		return doubt(c.Confidence) + madeError
 	case c.Severity == analyze.SeverityNotice:
 		return "concerned"
-	case c.Kind == "hop_exhaustion":
+	case kind.HopExhaustion.Is(c.Kind):
 		return "rejected it"
 	default:
 		return "did not answer"
@@ -131,8 +132,8 @@ func (c Card) Role() string {
 }
 
 // blames reports whether the node of such a finding is at fault.
-func blames(kind string, severity analyze.Severity) bool {
-	return severity.Rank() <= analyze.SeverityWarning.Rank() && kind != "hop_exhaustion" && kind != "unanswered"
+func blames(k string, severity analyze.Severity) bool {
+	return severity.Rank() <= analyze.SeverityWarning.Rank() && !kind.HopExhaustion.Is(k) && k != "unanswered"
 }
 
 // RoleLabel is Role as the heading of the node's name.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
@@ -153,7 +154,7 @@ func (s *stepper) add(t *analyze.Trace) {
 	if t.Status >= 400 {
 		p.Errors = 1
 	}
-	if slices.ContainsFunc(t.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" || f.Kind == "redirect_loop" }) {
+	if slices.ContainsFunc(t.Findings, func(f analyze.Finding) bool { return kind.Loop.Is(f.Kind) || kind.RedirectLoop.Is(f.Kind) }) {
 		p.Loops = 1
 	}
 	s.points[ms>>s.shift] = sum(s.points[ms>>s.shift], p)

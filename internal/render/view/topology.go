@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -75,7 +76,7 @@ func (t Topology) Toggles() (toggles []Toggle) {
 func (t Topology) Drawing() template.HTML {
 	grouped, blamed := t.grouped(), map[string]string{}
 	for _, in := range t.Incidents {
-		if in.Severity == analyze.SeverityError && blames(in.Kind, in.Severity) && in.Node != nil && (blamed[in.Node.ID] == "" || in.Confidence == "certain") {
+		if in.Severity == analyze.SeverityError && blames(in.Kind, in.Severity) && in.Node != nil && (blamed[in.Node.ID] == "" || kind.Certain.Is(in.Confidence)) {
 			blamed[in.Node.ID] = diagram.Blame(in.Confidence)
 		}
 	}

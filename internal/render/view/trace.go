@@ -87,10 +87,11 @@ func (t Trace) Inferred(name string) bool {
 
 // Silence says why a trace has no status.
 func (t Trace) Silence() string {
-	if len(t.Trace.Legs) == 0 || t.Trace.Legs[0].Response != nil {
+	leg := t.Trace.Outermost()
+	if leg == nil || leg.Response != nil {
 		return "status unknown"
 	}
-	return diagram.Outcome(t.Trace.Legs[0].Outcome)
+	return diagram.Outcome(leg.Outcome)
 }
 
 // Relation says what another trace is to this one.

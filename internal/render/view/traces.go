@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
 	"sbiscope/store"
 )
@@ -97,7 +98,7 @@ func (r TraceRow) markedRoute() []stretch {
 		}
 	}
 	// A relay that rightly stopped a loop must not look like its cause.
-	looped := slices.ContainsFunc(r.Findings, func(f analyze.Finding) bool { return f.Kind == "loop" })
+	looped := slices.ContainsFunc(r.Findings, func(f analyze.Finding) bool { return kind.Loop.Is(f.Kind) })
 	if origin := lastVisit(stretches, r.Originator); looped && origin != nil && origin.Tone == "" {
 		origin.Tone = "blameless"
 	}

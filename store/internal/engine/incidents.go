@@ -4,22 +4,29 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"math"
 	"slices"
 	"strconv"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/codec"
+	"sbiscope/internal/kind"
 	"sbiscope/store"
 )
 
 // maxExamples is as many as an analyze.Report gives.
 const maxExamples = 5
 
+const noneCertain = -math.MaxInt64
+
 // counted is an incident as the table of findings tells it.
 type counted struct {
 	analyze.Incident
 	source string  // one that has it
 	starts []int64 // of its examples
+	// certain is the start of its first certain example, negated so that the database can take a maximum.
+	certain int64
+	pods    int64
 }
 
 func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery) (page store.IncidentPage, err error) {
@@ -51,7 +58,6 @@ func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery)
 func (s *snapshot) countIncidents(ctx context.Context, p span, id string) (all []counted, err error) {
 	var (
 		row          counted
-		certain      bool
 		first, last  int64
 		node, firsts string
 	)
@@ -61,22 +67,24 @@ func (s *snapshot) countIncidents(ctx context.Context, p span, id string) (all [
 		where += " AND incident = " + q.Value(id)
 	}
 	query := "SELECT incident, min(kind), min(severity), min(title), min(node), min(source), count(*), " +
-		q.CountDistinct("subscriber") + ", sum(extra_messages), max(confidence = 'certain'), " +
+		q.CountDistinct("subscriber") + ", sum(extra_messages), " +
+		"max(CASE WHEN confidence = 'certain' THEN -" + q.Nanos("start") + " ELSE " + strconv.FormatInt(noneCertain, 10) + " END), " +
+		"count(DISTINCT CASE WHEN node LIKE '" + kind.PodPrefix + "%' THEN node END), " +
 		q.Nanos("min(start)") + ", " + q.Nanos("max(start)") + ", " + q.FirstStarts(maxExamples, where) +
 		" FROM (SELECT incident, kind, severity, title, node, source, start, subscriber, extra_messages, confidence" +
 		" FROM " + q.Table("findings") + " WHERE " + where + ") AS f GROUP BY incident"
 	add := func() error {
 		in := row
-		in.First, in.Last, in.Node, in.Confidence = at(first), at(last), &analyze.Node{ID: node}, "likely"
-		if certain {
-			in.Confidence = "certain"
-		}
+		in.First, in.Last, in.Node, in.Confidence = at(first), at(last), &analyze.Node{ID: node}, string(kind.Likely)
 		err := json.Unmarshal([]byte("["+firsts+"]"), &in.starts)
+		if in.certain != noneCertain {
+			in.Confidence, in.starts = string(kind.Certain), append(in.starts, -in.certain)
+		}
 		all = append(all, in)
 		return err
 	}
 	err = q.each(ctx, query, add, &row.ID, &row.Kind, &row.Severity, &row.Title, &node, &row.source,
-		&row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &first, &last, &firsts)
+		&row.Requests, &row.Subscribers, &row.ExtraMessages, &row.certain, &row.pods, &first, &last, &firsts)
 	slices.SortFunc(all, func(a, b counted) int {
 		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()),
 			cmp.Compare(loopsFirst(a.Incident), loopsFirst(b.Incident)),
@@ -97,14 +105,18 @@ func (s *snapshot) describeAll(ctx context.Context, p span, page []counted) ([]a
 	}
 	var firsts []place
 	for i := range page {
-		if places := examples[page[i].ID]; len(places) > 0 {
+		places := examples[page[i].ID]
+		if at := slices.IndexFunc(places, func(p place) bool { return p.start == -page[i].certain }); at > 0 {
+			examples[page[i].ID] = slices.Concat(places[at:at+1], places[:at], places[at+1:])
+		}
+		if places = examples[page[i].ID]; len(places) > 0 {
 			firsts = append(firsts, places[0])
 		}
 	}
 	traces, err := s.load(ctx, firsts, codec.DecodeOutline)
 	incidents := []analyze.Incident{}
 	for i := range page {
-		if incident, ok := describe(page[i].Incident, examples[page[i].ID], traces); ok {
+		if incident, ok := describe(&page[i], examples[page[i].ID], traces); ok {
 			incidents = append(incidents, incident)
 		}
 	}
@@ -153,26 +165,30 @@ func (s *snapshot) examples(ctx context.Context, p span, starts []int64) (map[st
 
 // loopsFirst puts a loop before the errors that it causes, as an analyze.Report does.
 func loopsFirst(in analyze.Incident) int {
-	if in.Kind == "loop" {
+	if kind.Loop.Is(in.Kind) {
 		return 0
 	}
 	return 1
 }
 
-// describe completes an incident's counts with the words of its first example, which may have been removed meanwhile.
-func describe(counts analyze.Incident, examples []place, traces map[place]*analyze.Trace) (analyze.Incident, bool) {
+// describe completes an incident's counts with the words of its first example, which is a certain one where it has
+// any. That may have been removed meanwhile.
+func describe(counts *counted, examples []place, traces map[place]*analyze.Trace) (analyze.Incident, bool) {
 	if len(examples) == 0 || traces[examples[0]] == nil {
-		return counts, false
+		return counts.Incident, false
 	}
 	first := traces[examples[0]]
 	diagnoses := first.Diagnoses()
 	i := slices.IndexFunc(diagnoses, func(f analyze.Finding) bool { return f.Incident == counts.ID })
 	if i < 0 {
-		return counts, false
+		return counts.Incident, false
 	}
 	incident := analyze.NewIncident(first, &diagnoses[i])
 	incident.Requests, incident.Subscribers, incident.ExtraMessages = counts.Requests, counts.Subscribers, counts.ExtraMessages
-	incident.Confidence, incident.Last = counts.Confidence, counts.Last
+	incident.Confidence, incident.First, incident.Last = counts.Confidence, counts.First, counts.Last
+	if counts.pods > 1 {
+		incident.BlamePool()
+	}
 	for _, example := range examples {
 		if len(incident.Examples) < maxExamples {
 			incident.Examples = addOnce(incident.Examples, example.id)

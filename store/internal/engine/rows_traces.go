@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
@@ -47,7 +48,7 @@ func exchanges(t *analyze.Trace) int { return len(t.Legs) + t.LegsDropped }
 
 func looped(t *analyze.Trace) bool {
 	for i := range t.Findings {
-		if kind := t.Findings[i].Kind; kind == "loop" || kind == "redirect_loop" {
+		if k := t.Findings[i].Kind; kind.Loop.Is(k) || kind.RedirectLoop.Is(k) {
 			return true
 		}
 	}
