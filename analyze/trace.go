@@ -54,7 +54,8 @@ type Leg struct {
 	To     *Node          `json:"to"`
 	// RouteIndex is the place of To in Trace.Route, and -1 on an abandoned branch.
 	RouteIndex int `json:"route_index"`
-	// Join tells what ties the leg to its parent: "sidecar", "via", "address", "pod", "connection", "id", "hops" or "timing".
+	// Join tells what ties the leg to its parent: "sidecar", "via", "address", "pod", "connection", "id", "hops"
+	// or "timing".
 	Join string `json:"join,omitempty"`
 
 	// OffsetMS is the time from Trace.Start to the request, corrected for skewed clocks.

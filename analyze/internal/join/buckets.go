@@ -20,7 +20,8 @@ const (
 	checkInterval = int64(100 * time.Millisecond)
 	joinInterval  = int64(500 * time.Millisecond)
 
-	// A large bucket is joined again only when half of it has changed, which keeps the cost linear, or after a long pause.
+	// A large bucket is joined again only when half of it has changed, which keeps the cost linear, or after a
+	// long pause.
 	smallBucket = 2 * MaxLegs
 	maxPause    = int64(10 * time.Second)
 

@@ -146,7 +146,8 @@ func satisfy(clocks []*clock, bounds []bound) bool {
 	return false
 }
 
-// boundsByAddress compares the links into a relay with one out of it: its nth request out comes after its nth request in.
+// boundsByAddress compares the links into a relay with one out of it: its nth request out comes after its nth
+// request in.
 func boundsByAddress(clocks []*clock) (bounds []bound) {
 	for _, out := range clocks {
 		relay := cmp.Or(out.ends.Listener, out.ends.Pool)

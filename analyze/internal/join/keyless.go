@@ -20,7 +20,8 @@ const (
 	maxKeyless, endsTried = 128, 3
 )
 
-// adopt moves the legs of a keyless bucket into the bucket that fits them best, and on until they meet a leg with a key.
+// adopt moves the legs of a keyless bucket into the bucket that fits them best, and on until they meet a leg with
+// a key.
 func (all *Buckets) adopt(b *bucket) {
 	for b.key == 0 && b.dirty && len(b.entries) <= maxKeyless {
 		into := all.bestNeighbour(b)
@@ -106,7 +107,8 @@ func encloses(p, c *leg.Leg) bool {
 	}
 }
 
-// compareKnown counts what two legs are known to share, a body or an ID twice, and reports whether nothing tells them apart.
+// compareKnown counts what two legs are known to share, a body or an ID twice, and reports whether nothing tells
+// them apart.
 func compareKnown(a, b *leg.Leg) (shared int, fits bool) {
 	bothPaths := a.PathKey != 0 && b.PathKey != 0
 	otherStatus := a.Status != b.Status && a.Status != 0 && b.Status != 0

@@ -62,7 +62,8 @@ func guardsOf(s *tree.Span) (guards network.Guards) {
 	return guards
 }
 
-// readLoads gives each report that a message adds to the node that it is about: the one that it names, or else its writer.
+// readLoads gives each report that a message adds to the node that it is about: the one that it names, or else its
+// writer.
 func (x *Learner) readLoads(r *route.Route, side, before *leg.Side, writer *network.Node) {
 	for _, f := range side.Headers {
 		if (f.Name != sbi.Lci && f.Name != sbi.Oci) || (before != nil && before.Holds(f.Name, f.Value)) {

@@ -154,7 +154,7 @@ func (x *Learner) forwarded(c *tree.Span, roams, delivered bool) {
 		return
 	}
 	// In a ring, the request may have passed relays that no tap sees before it came back into view.
-	mayBeSidecar := c.Ends.From == p.Outermost().Ends.From && !(c.Request.AllKnown && p.Request.AllKnown)
+	mayBeSidecar := c.Ends.From == p.Outermost().Ends.From && (!c.Request.AllKnown || !p.Request.AllKnown)
 	f.Proven = c.Tie.IsFirm() || (delivered && !mayBeSidecar)
 	f.AddsToken = p.Request.AllRead && c.Request.Has&^p.Request.Has&leg.HasToken != 0
 	if c.Request.AllRead && p.Request.AllRead {
@@ -265,7 +265,8 @@ func (x *Learner) answered(s *tree.Span) {
 	if server := x.Reader.Product(s.Server); server.Type != "" && s.Response.AllKnown && !s.Response.ServerInferred {
 		x.readServer(s, server)
 	}
-	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a producer in trouble.
+	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a
+	// producer in trouble.
 	ailing := s.Status >= 500 && child == nil && s.Parent != nil && s.Parent.Routed() && s.Request.AllRead && !s.Routed()
 	served := isProducer(s)
 	o.Unfollowed = child == nil && x.alone && s.Served() && s.AddressesRelay() && s.Response.Get("age") == ""

@@ -11,7 +11,8 @@ import (
 	"sbiscope/internal/sbi"
 )
 
-// maxJSONDepth is deeper than any 3GPP type nests. Each level reads its text again, so deeper values are hashed as text.
+// maxJSONDepth is deeper than any 3GPP type nests. Each level reads its text again, so deeper values are hashed as
+// text.
 const maxJSONDepth = 24
 
 // Meaning hashes a body so that writing it again changes nothing: JSON by value, and multipart by its parts. URIs

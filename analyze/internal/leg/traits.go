@@ -76,7 +76,8 @@ func hashID(value string) uint32 {
 	return uint32(xxh3.HashString(value)) | 1
 }
 
-// Compare returns the traits that two requests are both known to have, split into those that agree and those that differ.
+// Compare returns the traits that two requests are both known to have, split into those that agree and those that
+// differ.
 func Compare(a, b *Leg) (same, other Traits) {
 	note := func(trait Traits, equal bool) {
 		if equal {

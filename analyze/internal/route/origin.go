@@ -89,7 +89,21 @@ func isOwnError(s *tree.Span, server sbi.Identity) bool {
 	if signed && !s.Response.ServerInferred {
 		return !mayRelay || s.To.Rewrites&leg.Server == 0
 	}
-	return !mayRelay
+	return !mayRelay || (s.Request.AllKnown && wouldShowNextLeg(s))
+}
+
+// wouldShowNextLeg reports whether the capture has the link on which a relay sends this very request on, as it does
+// where the request passed that relay before.
+func wouldShowNextLeg(s *tree.Span) bool {
+	if s.To.IsPool || s.To.ForwardsUnseen {
+		return false
+	}
+	for c := s; c.Parent != nil; c = c.Parent {
+		if c.Parent.To == s.To && c.Direct && c.Ends.From == s.To.At.Host() {
+			return true
+		}
+	}
+	return false
 }
 
 // findBefore decides where the receiver of OriginLeg sent the request on as next, and did not pass its answer back.

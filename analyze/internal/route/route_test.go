@@ -42,6 +42,7 @@ func TestOriginator(t *testing.T) {
 		{"a relay that gave up", "", "0-9 1>11 504 by=11; 1-8 11>101 x", "11"},
 		{"a relay that signs", "", "0-9 1>11 503 by=11", "11"},
 		{"one that does not", "", "0-9 1>11 503", "11?"},
+		{"unless its way on is captured", "", "0-9 1>11 504; 1-8 11>12 504; 2-7 12>11 504", "11"},
 		{"one that signs what it passes on", overwrites, "20-29 1>11 503 by=11", "11?"},
 		{"a producer beyond the tap", "", "0-9 1>11 500 by=101", "[101]"},
 		{"no hops left", "", "0-9 1>11 502 hops=0 cause=MAX_SCP_HOPS_REACHED", "11"},

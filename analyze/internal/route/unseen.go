@@ -180,7 +180,8 @@ func (r *Route) addResponseVia(s *tree.Span) {
 	}
 }
 
-// addTarget adds the producer behind an SCP or SEPP whose onward link no tap saw. Its answer proves that it was reached.
+// addTarget adds the producer behind an SCP or SEPP whose onward link no tap saw. Its answer proves that it was
+// reached.
 func (r *Route) addTarget(s *tree.Span) {
 	via := s.Response.Via
 	if s.Target == nil || !s.AddressesRelay() || s.To.GoesBy(s.Target.Host) {
