@@ -91,14 +91,25 @@ type Analyzer struct {
 // New returns an Analyzer that calls emit with each trace, which emit may keep.
 // With a nil emit it builds only the Report, and is faster.
 func New(config Config, emit func(*Trace)) *Analyzer {
-	a := &Analyzer{config: config, emit: emit, door: newDoor(config.MaskKey), incidents: incident.NewIDs(), totals: newTotals()}
+	a := &Analyzer{
+		config:    config,
+		emit:      emit,
+		door:      newDoor(config.MaskKey),
+		incidents: incident.NewIDs(),
+		totals:    newTotals(),
+	}
 	a.model = network.NewModel(cmp.Or(config.Names, &Names{}).list)
 	a.learner = learn.Learner{Model: a.model, Reader: &a.reader}
 	a.history = history.New(&a.reader)
 	a.current = rules.Case{Route: &route.Route{Reader: &a.reader}}
 	a.alarms.told.Life = alarmLife
 	a.waiting.delay = fileDelay
-	joining := join.Config{Reader: &a.reader, View: func() *network.View { return a.view }, Finished: a.joined, Growing: a.growing}
+	joining := join.Config{
+		Reader:   &a.reader,
+		View:     func() *network.View { return a.view },
+		Finished: a.joined,
+		Growing:  a.growing,
+	}
 	if config.Live {
 		a.waiting.delay, joining.MaxAge, a.totals.affected = liveDelay, liveMaxAge, nil
 	}

@@ -85,7 +85,8 @@ func (d *door) describe(t *Trace, c *rules.Case) {
 		t.Operation = d.text(t.Method + " " + l.Resource.Template())
 	}
 	if l.Content() != 0 && l.Request.AllKnown {
-		sum := xxh3.HashStringSeed(l.Method, xxh3.HashStringSeed(l.UserAgent, xxh3.HashStringSeed(l.Stamp, l.Content())))
+		sum := xxh3.HashStringSeed(l.UserAgent, xxh3.HashStringSeed(l.Stamp, l.Content()))
+		sum = xxh3.HashStringSeed(l.Method, sum)
 		t.Fingerprint = history.FormatID(d.masker.Fingerprint(sum))
 	}
 }
@@ -94,7 +95,13 @@ func (d *door) token(claims *sbi.Claims) *Token {
 	if claims == nil {
 		return nil
 	}
-	return &Token{d.text(claims.Issuer), d.text(claims.Subject), d.texts(claims.Audience), d.text(claims.Scope), claims.Expires}
+	return &Token{
+		d.text(claims.Issuer),
+		d.text(claims.Subject),
+		d.texts(claims.Audience),
+		d.text(claims.Scope),
+		claims.Expires,
+	}
 }
 
 func subscriber(l *tree.Span) string {
@@ -112,14 +119,15 @@ func subscriber(l *tree.Span) string {
 }
 
 func mode(c *rules.Case, asked *tree.Span) string {
-	switch root := c.Root; {
+	root, client := c.Root, &c.Hops[0]
+	switch {
 	case asked.IsCallback():
 		return "callback"
 	case root.Request.Has&leg.HasDiscovery != 0 && root.Target == nil:
 		return "delegated_discovery"
 	case root.Routed() || len(c.Hops) > 2 || len(root.Request.Via) > 0:
 		return "indirect"
-	case root.Request.AllKnown && (c.Hops[0].Ref.Type != "" || !c.Hops[0].Node.Listens()) && !c.Hops[0].Node.Main.Relays:
+	case root.Request.AllKnown && (client.Ref.Type != "" || !client.Node.Listens()) && !client.Node.Main.Relays:
 		return "direct"
 	case root.Request.AllKnown && sbi.IsRelay(c.Reader.Product(root.UserAgent).Type):
 		return "direct"
@@ -156,10 +164,19 @@ func confidence(likely bool) string {
 
 func (d *door) finding(f *rules.Finding) Finding {
 	out := Finding{
-		Kind: string(f.Rule.Kind), Severity: Severity(f.Rule.Severity), Confidence: confidence(f.Likely),
-		Incident: history.FormatID(f.Incident), Node: d.node(f.Node), Cycle: d.nodeList(f.Cycle), Clause: f.Rule.Clause,
+		Kind:          string(f.Rule.Kind),
+		Severity:      Severity(f.Rule.Severity),
+		Confidence:    confidence(f.Likely),
+		Incident:      history.FormatID(f.Incident),
+		Node:          d.node(f.Node),
+		Cycle:         d.nodeList(f.Cycle),
+		Clause:        f.Rule.Clause,
 		ExtraMessages: f.ExtraMessages,
-		Wording:       &phrase.Wording[*Node]{Title: d.phrase(f.Title), Message: d.phrase(f.Message), Advice: d.phrase(f.Advice)},
+		Wording: &phrase.Wording[*Node]{
+			Title:   d.phrase(f.Title),
+			Message: d.phrase(f.Message),
+			Advice:  d.phrase(f.Advice),
+		},
 	}
 	out.Title, out.Message, out.Advice = out.Wording.Strings()
 	var streams []wireshark.Stream

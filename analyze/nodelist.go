@@ -64,7 +64,15 @@ func (d *door) absorb(info *NodeInfo, n *network.Node, view *network.View) {
 		}
 	}
 	for _, load := range n.Loads {
-		report := LoadReport{"load", load.Percent, load.Peak, d.text(load.Scope), load.Validity, time.Unix(0, load.Time).UTC(), load.Frame}
+		report := LoadReport{
+			"load",
+			load.Percent,
+			load.Peak,
+			d.text(load.Scope),
+			load.Validity,
+			time.Unix(0, load.Time).UTC(),
+			load.Frame,
+		}
 		if load.Overload {
 			report.Kind = "overload"
 		}

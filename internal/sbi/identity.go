@@ -144,7 +144,9 @@ func TypeInName(host string) string {
 
 // AreSiblings reports whether two host names differ, and only in their numbers, as scp1.example and scp2.example do.
 func AreSiblings(a, b string) bool {
-	return a != b && slices.Equal(strings.FieldsFunc(a, unicode.IsDigit), strings.FieldsFunc(b, unicode.IsDigit)) && a != "" && !IsAddress(a)
+	return a != b && slices.Equal(strings.FieldsFunc(a, unicode.IsDigit), strings.FieldsFunc(b, unicode.IsDigit)) &&
+		a != "" &&
+		!IsAddress(a)
 }
 
 // IsUUID reports whether s is a UUID, as NF instance IDs are.

@@ -48,7 +48,8 @@ func isService(name, rest string) bool {
 		return rest == "token"
 	}
 	versioned := len(rest) > 1 && rest[0] == 'v' && isDigit(rest[1])
-	return versioned && (strings.HasPrefix(name, "n") || strings.HasPrefix(name, "3gpp-")) && strings.Contains(name, "-")
+	return versioned && (strings.HasPrefix(name, "n") || strings.HasPrefix(name, "3gpp-")) &&
+		strings.Contains(name, "-")
 }
 
 // ServiceType gives the type of the NF that offers a service, or "".

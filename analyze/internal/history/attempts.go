@@ -75,7 +75,13 @@ func (h *History) linkAttempt(r *route.Route, links *Links) {
 	if !root.IsRedirect() && root.Status < 400 && !root.Aborted() {
 		return
 	}
-	a := &Attempt{ID: r.First.ID(), Done: root.Done, Frame: root.Exchange.EndFrame, Status: root.Status, Cause: root.Cause()}
+	a := &Attempt{
+		ID:     r.First.ID(),
+		Done:   root.Done,
+		Frame:  root.Exchange.EndFrame,
+		Status: root.Status,
+		Cause:  root.Cause(),
+	}
 	a.client, a.stamp, a.sentTo = r.Hops[r.Sender].Ref.Address, root.Stamp, PlaceOf(root, nil)
 	a.NoRetry = root.Status >= 400 && root.Response.Flag(sbi.ResponseInfo, "no-retry")
 	if links.Redirected {
@@ -100,7 +106,8 @@ func (h *History) noteRedirect(r *route.Route, a *Attempt) {
 	if a.Location != "" {
 		_, location, _ = strings.Cut(location, a.Location)
 	}
-	if key := h.reader.PathKey(sbi.SplitPath(location)) + root.Request.Sum | 1; location != "" && key != root.Content() {
+	key := h.reader.PathKey(sbi.SplitPath(location)) + root.Request.Sum | 1
+	if location != "" && key != root.Content() {
 		h.await(requestKey(root, key), a)
 	}
 }
@@ -119,7 +126,8 @@ func (h *History) findBefore(r *route.Route, links *Links) {
 	root := r.Root
 	pending, _ := h.attempts.Get(requestKey(root, root.Content()))
 	for _, a := range slices.Backward(pending) {
-		if a.taken || a.client != r.Hops[r.Sender].Ref.Address || r.First.Start < a.Done || r.First.Start-a.Done > retryWindow {
+		if a.taken || a.client != r.Hops[r.Sender].Ref.Address || r.First.Start < a.Done ||
+			r.First.Start-a.Done > retryWindow {
 			continue
 		}
 		redirected := a.places != nil && (a.Status == 307 || a.Status == 308)
@@ -135,13 +143,15 @@ func (h *History) findBefore(r *route.Route, links *Links) {
 // leadsTo reports whether a request follows the redirect, and is not just the same one sent the same way again.
 func (a *Attempt) leadsTo(l *tree.Span) bool {
 	place := PlaceOf(l, nil)
-	if sbi.SameAuthority(l.Authority, a.NextRelay) || (a.NextRelay == "" && sbi.SameAuthority(place.target, a.Location)) {
+	if sbi.SameAuthority(l.Authority, a.NextRelay) ||
+		(a.NextRelay == "" && sbi.SameAuthority(place.target, a.Location)) {
 		return true
 	}
 	if !place.Is(a.sentTo) {
-		return (a.Location == "" && a.NextRelay == "") || l.Authority == "" || sbi.SameAuthority(l.Authority, a.Location) ||
-			sbi.SameAuthority(place.target, a.Location) || l.Request.Flag(sbi.RequestInfo, "redirect") ||
-			place.receiver.Is(a.NextRelay) || place.receiver.Is(a.Location)
+		return (a.Location == "" && a.NextRelay == "") || l.Authority == "" ||
+			sbi.SameAuthority(l.Authority, a.Location) || sbi.SameAuthority(place.target, a.Location) || l.Request.Flag(sbi.RequestInfo, "redirect") ||
+			place.receiver.Is(a.NextRelay) ||
+			place.receiver.Is(a.Location)
 	}
 	return a.NextRelay == "" && sbi.SameAuthority(l.Authority, a.Location)
 }

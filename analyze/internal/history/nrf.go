@@ -55,7 +55,8 @@ type Grant struct {
 // noteCall records a trace that is a relay's request to the NRF.
 func (h *History) noteCall(r *route.Route, links *Links) {
 	root, sender := r.Root, r.Hops[0].Node
-	if service := root.Resource.Service; (service != sbi.ServiceDiscovery && service != sbi.ServiceToken) || sender == nil {
+	if service := root.Resource.Service; (service != sbi.ServiceDiscovery && service != sbi.ServiceToken) ||
+		sender == nil {
 		return
 	}
 	// Some SCPs discover under the consumer's User-Agent, but so does a consumer whose first leg no tap saw.
@@ -68,18 +69,29 @@ func (h *History) noteCall(r *route.Route, links *Links) {
 	if done == leg.Never {
 		done = root.Start
 	}
-	call := &Call{ID: r.First.ID(), Start: root.Start, Done: done, Frame: cmp.Or(root.Response.Message, root.Request.Message).Frame, Status: root.Status, sender: sender}
-	if call.NRF = r.Hops[len(r.Hops)-1].Ref; root.Problem != nil {
+	call := &Call{
+		ID:     r.First.ID(),
+		Start:  root.Start,
+		Done:   done,
+		Frame:  cmp.Or(root.Response.Message, root.Request.Message).Frame,
+		Status: root.Status,
+		sender: sender,
+	}
+	call.NRF = r.Hops[len(r.Hops)-1].Ref
+	if root.Problem != nil {
 		call.Cause, call.Detail = root.Problem.Cause, root.Problem.Detail
 	}
 	if root.Resource.Service == sbi.ServiceDiscovery {
 		query, _ := url.ParseQuery(root.Resource.Query) // the parameters that can be read are enough
 		call.Relation, call.nfType, call.services = "discovery", query.Get("target-nf-type"), query.Get("service-names")
-		call.Empty = root.Status == 200 && root.Response.Sum != 0 && !root.Response.BodyCut && !sbi.JSON(root.Response.Body).Get("nfInstances.0").Exists()
+		call.Empty = root.Status == 200 && root.Response.Sum != 0 && !root.Response.BodyCut &&
+			!sbi.JSON(root.Response.Body).Get("nfInstances.0").Exists()
 	} else {
 		form, _ := url.ParseQuery(string(root.Request.Body))
-		call.Relation, call.nfType, call.services, call.requester = "token", form.Get("targetNfType"), form.Get("scope"), form.Get("nfInstanceId")
-		if call.Grant = readGrant(root, call.services); call.Grant != nil && own {
+		call.Relation, call.nfType = "token", form.Get("targetNfType")
+		call.services, call.requester = form.Get("scope"), form.Get("nfInstanceId")
+		call.Grant = readGrant(root, call.services)
+		if call.Grant != nil && own {
 			links.Regranted = h.noteGrant(call, form)
 			call.Regranted = links.Regranted != nil
 		}
@@ -93,7 +105,13 @@ func readGrant(l *tree.Span, asked string) *Grant {
 	}
 	answer := sbi.JSON(l.Response.Body)
 	claims := cmp.Or(sbi.ParseClaims(answer.Get("access_token").Str), &sbi.Claims{})
-	grant := &Grant{cmp.Or(answer.Get("scope").Str, claims.Scope, asked), claims.Audience, claims.Expires, l.Done, l.Response.Frame}
+	grant := &Grant{
+		cmp.Or(answer.Get("scope").Str, claims.Scope, asked),
+		claims.Audience,
+		claims.Expires,
+		l.Done,
+		l.Response.Frame,
+	}
 	if seconds := answer.Get("expires_in").Int(); grant.Expires.IsZero() && seconds > 0 && seconds < 1<<31 {
 		grant.Expires = time.Unix(0, l.Done).Add(time.Duration(seconds) * time.Second).UTC()
 	}
@@ -116,7 +134,8 @@ func (h *History) noteGrant(call *Call, form url.Values) *Grant {
 		return nil
 	}
 	// Renewing a token in the last fifth of its life is good practice.
-	if life, left := earlier.Expires.Sub(time.Unix(0, earlier.Done)), earlier.Expires.Sub(time.Unix(0, call.Start)); left <= max(life/5, 0) {
+	life, left := earlier.Expires.Sub(time.Unix(0, earlier.Done)), earlier.Expires.Sub(time.Unix(0, call.Start))
+	if left <= max(life/5, 0) {
 		return nil
 	}
 	return earlier

@@ -197,7 +197,8 @@ func boundsByLength(clocks []*clock, spans []*tree.Span) (bounds []bound) {
 		}
 		outer[c.Request.Input] = c
 		_, changed := leg.Compare(c.Leg, p.Leg)
-		if !p.Routed() || changed&^p.To.Rewrites != 0 || c.Status != p.Status || (c.Ends.From == p.Ends.From && !c.Ends.Shared) {
+		if !p.Routed() || changed&^p.To.Rewrites != 0 || c.Status != p.Status ||
+			(c.Ends.From == p.Ends.From && !c.Ends.Shared) {
 			return nil
 		}
 		b := bound{clockOf(p), clockOf(c), max(c.Done-p.Done+margin, -maxSkew), min(c.Start-p.Start-margin, maxSkew)}

@@ -75,7 +75,8 @@ func hasOtherTarget(c, p *tree.Span) bool {
 	case c.Target != nil:
 		return p.Target != nil && c.Target.Authority != p.Target.Authority
 	case p.Target != nil:
-		return c.Authority != "" && c.Authority != p.Target.Authority && c.Request.AllKnown && sbi.Host(c.Authority) != p.Target.Host
+		return c.Authority != "" && c.Authority != p.Target.Authority && c.Request.AllKnown &&
+			sbi.Host(c.Authority) != p.Target.Host
 	default: // a request without a target is for its receiver itself
 		return p.Request.AllRead && !p.Routed() && c.Authority != p.Authority
 	}

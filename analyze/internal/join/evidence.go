@@ -98,7 +98,8 @@ func (j *joiner) isDirect(c, p *tree.Span, tie tree.Tie) bool {
 	if tie.IsFirm() {
 		return true
 	}
-	if last := c.Request.LastVia(); last != p.Request.LastVia() && c.Request.AllKnown && p.Request.AllKnown && p.ReachedOtherThan(last, j.view) {
+	if last := c.Request.LastVia(); last != p.Request.LastVia() && c.Request.AllKnown && p.Request.AllKnown &&
+		p.ReachedOtherThan(last, j.view) {
 		return false
 	}
 	if tie == tree.ByConnection {
@@ -183,7 +184,9 @@ func mayRelay(c, p *tree.Span) bool {
 		return false
 	}
 	otherSender := c.Ends.From != p.Ends.From
-	if otherSender && ((c.Authority != "" && c.Authority == p.Authority) || (!p.Request.AllRead && c.Stamp != "" && c.Stamp == p.Stamp)) {
+	keptAuthority := c.Authority != "" && c.Authority == p.Authority
+	keptStamp := !p.Request.AllRead && c.Stamp != "" && c.Stamp == p.Stamp
+	if otherSender && (keptAuthority || keptStamp) {
 		return true
 	}
 	if !c.Inside(p) || !c.Response.HasBody || c.Response.Sum != p.Response.Sum {

@@ -122,7 +122,8 @@ func isIdentified(c *tree.Span, l link) bool {
 	if !mayBeSamePath(below, above) {
 		return false
 	}
-	if l.same&leg.AnyID != 0 || (c.Key != 0 && c.Key == p.Key) || strings.HasSuffix(p.Path, leg.DefaultSubscriptionPath) {
+	if l.same&leg.AnyID != 0 || (c.Key != 0 && c.Key == p.Key) ||
+		strings.HasSuffix(p.Path, leg.DefaultSubscriptionPath) {
 		return true
 	}
 	sameAnswer := c.Response.HasBody && c.Response.Sum == p.Response.Sum
@@ -173,7 +174,8 @@ func (j *joiner) isOtherBody(c *tree.Span, l link) bool {
 		return false
 	}
 	oneSubscriber := c.Key == p.Key && (c.Key != c.PathKey || sbi.SubscriberIn(c.Path) != "")
-	return !l.tie.IsFirm() || !oneSubscriber || p.IsCallback() || p.Resource.Service == "" || !c.Inside(p) || !c.SameAnswer(p)
+	return !l.tie.IsFirm() || !oneSubscriber || p.IsCallback() || p.Resource.Service == "" || !c.Inside(p) ||
+		!c.SameAnswer(p)
 }
 
 func (j *joiner) meaning(s *tree.Span) uint64 {

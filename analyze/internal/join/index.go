@@ -124,7 +124,8 @@ func (x *index) update(s *tree.Span) {
 // that are more alike give none, and s may have been changed on its way or be known only in part.
 func (x *index) search(j *joiner, s *tree.Span) (best link) {
 	senders := [...]*network.Node{s.Ends.Listener, s.Ends.Pool, s.Ends.Owner}
-	looksForwarded := len(s.Request.Via) > 0 || s.Ends.CarriesRelayed() || !s.Request.AllKnown || s.Ends.From.IsLocalhost()
+	looksForwarded := len(s.Request.Via) > 0 || s.Ends.CarriesRelayed() || !s.Request.AllKnown ||
+		s.Ends.From.IsLocalhost()
 	for level, own := range x.places[s.Order] {
 		x.candidates = x.candidates[:0]
 		var tried []*list

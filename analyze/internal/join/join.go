@@ -108,7 +108,15 @@ func (j *joiner) solve() int {
 
 func (j *joiner) link() (roots int) {
 	for _, s := range j.spans {
-		*s = tree.Span{Leg: s.Leg, Start: s.Start, Done: s.Done, Skewed: s.Skewed, Ends: s.Ends, To: s.Ends.To, Order: s.Order}
+		*s = tree.Span{
+			Leg:    s.Leg,
+			Start:  s.Start,
+			Done:   s.Done,
+			Skewed: s.Skewed,
+			Ends:   s.Ends,
+			To:     s.Ends.To,
+			Order:  s.Order,
+		}
 	}
 	for _, cut := range j.cuts {
 		after := slices.IndexFunc(j.spans, func(s *tree.Span) bool { return s.Leg == cut.After })
@@ -200,7 +208,8 @@ func (j *joiner) follow(s *tree.Span) {
 		s.To = p.To
 	}
 	if p != nil && p.Tie == tree.BySidecar && s.Ends.From == p.Ends.From && s.Ends.To == p.Ends.To {
-		p.Tie, p.Direct = tree.ByTiming, true // no sidecar passes a request on twice, but a relay that sends to itself does
+		// No sidecar passes a request on twice, but a relay that sends to itself does.
+		p.Tie, p.Direct = tree.ByTiming, true
 		j.follow(p)
 	}
 	s.Looped = p != nil && p.Looped

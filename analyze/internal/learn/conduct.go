@@ -72,7 +72,8 @@ func (x *Learner) readLoads(r *route.Route, side, before *leg.Side, writer *netw
 		for _, load := range sbi.ParseLoads(f.Name, f.Value) {
 			about := writer
 			if load.About.Name != "" && !couldBe(writer, load.About) {
-				about = r.View.Named(network.Claim{Source: network.FromLoad, Identity: load.About, Frame: side.Frame}, side.Time)
+				claim := network.Claim{Source: network.FromLoad, Identity: load.About, Frame: side.Frame}
+				about = r.View.Named(claim, side.Time)
 			}
 			if about != nil {
 				x.Model.AddLoad(about, network.Load{Load: load, Peak: load.Percent, Time: side.Time, Frame: side.Frame})

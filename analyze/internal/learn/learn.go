@@ -36,8 +36,14 @@ func (x *Learner) Identities(first *tree.Span, view *network.View, alone bool) {
 	for s := first; s != nil; s = s.Next() {
 		o := &x.sighting
 		*o = network.Sighting{
-			Conn: s.Conn, Stream: s.Stream, Time: s.Start, Frame: s.First().Frame, To: s.To.At,
-			Claims: o.Claims[:0], Forwarding: network.Forwarding{Claims: o.Forwarding.Claims[:0]}, Relayed: len(s.Request.Via) > 0,
+			Conn:       s.Conn,
+			Stream:     s.Stream,
+			Time:       s.Start,
+			Frame:      s.First().Frame,
+			To:         s.To.At,
+			Claims:     o.Claims[:0],
+			Forwarding: network.Forwarding{Claims: o.Forwarding.Claims[:0]},
+			Relayed:    len(s.Request.Via) > 0,
 		}
 		if s.Conn.ServerName != "" {
 			x.claim(network.FromTLS, sbi.NewIdentity("", s.Conn.ServerName), 0)
@@ -121,7 +127,11 @@ func (x *Learner) readHandshake(s *tree.Span) {
 		x.sighting.Self, x.sighting.OwnRequest = sbi.NewIdentity(sbi.SEPP, sender), true
 	}
 	if s.Succeeded() && !s.AddressesRelay() {
-		x.claim(network.FromHandshake, sbi.NewIdentity(sbi.SEPP, sbi.JSON(s.Response.Body).Get("sender").Str), s.Response.Frame)
+		x.claim(
+			network.FromHandshake,
+			sbi.NewIdentity(sbi.SEPP, sbi.JSON(s.Response.Body).Get("sender").Str),
+			s.Response.Frame,
+		)
 	}
 }
 
@@ -201,7 +211,8 @@ func (x *Learner) addressed(s *tree.Span) {
 		own = (s.FirstChild == nil || s.EntersSidecar()) && s.Request.AllKnown && !secondTry && !passedOn
 	}
 	name := x.Reader.HostName(s.Authority)
-	if !own || (name != "" && hasName(s.Request.Via, name) && s.Parent == nil && !s.Answered()) || s.Request.LastVia().Name == name && name != "" {
+	if !own || (name != "" && hasName(s.Request.Via, name) && s.Parent == nil && !s.Answered()) ||
+		s.Request.LastVia().Name == name && name != "" {
 		return
 	}
 	x.claim(network.FromAuthority, sbi.Identity{Name: name}, s.Request.Frame)
@@ -222,6 +233,7 @@ func (x *Learner) readPeerInfo(s *tree.Span) {
 	value := s.Request.Get(sbi.PeerInfo)
 	fresh := s.Parent == nil || s.Parent.Request.Get(sbi.PeerInfo) != value
 	asAsked := s.Parent != nil && s.Parent.Target != nil && sbi.SameAuthority(s.Parent.Target.Authority, s.Authority)
+	namesProducer := asAsked || (s.Parent == nil && len(s.Request.Via) == 0) || (fresh && s.Parent != nil)
 	params, _ := sbi.ParseHeader(sbi.PeerInfo, value) // the parts that can be read are enough
 	for _, param := range params {
 		cut := min(len("src"), len(param.Name))
@@ -231,7 +243,7 @@ func (x *Learner) readPeerInfo(s *tree.Span) {
 			relay = sbi.NewIdentity(kind, param.Value)
 		}
 		switch {
-		case kind == "INST" && end == "dst" && isProducer(s) && (asAsked || (s.Parent == nil && len(s.Request.Via) == 0) || (fresh && s.Parent != nil)):
+		case kind == "INST" && end == "dst" && isProducer(s) && namesProducer:
 			x.claim(network.FromPeerInfo, sbi.NewIdentity("", param.Value), s.Request.Frame)
 		case !fresh:
 		case sbi.IsRelay(kind) && end == "dst" && s.Routed():
@@ -267,7 +279,8 @@ func (x *Learner) answered(s *tree.Span) {
 	}
 	// A 4xx may come from a node of another type, but a 5xx from the target that a relay picked is that of a
 	// producer in trouble.
-	ailing := s.Status >= 500 && child == nil && s.Parent != nil && s.Parent.Routed() && s.Request.AllRead && !s.Routed()
+	ailing := s.Status >= 500 && child == nil && s.Parent != nil && s.Parent.Routed() && s.Request.AllRead &&
+		!s.Routed()
 	served := isProducer(s)
 	o.Unfollowed = child == nil && x.alone && s.Served() && s.AddressesRelay() && s.Response.Get("age") == ""
 	if nfType := sbi.ServiceType(s.Resource.Service); (ailing || served) && nfType != "" && !s.IsCallback() {
@@ -278,7 +291,10 @@ func (x *Learner) answered(s *tree.Span) {
 	}
 	for at := s; served && at != nil && at.Status == s.Status; at = at.Parent {
 		if at.Response.Has&leg.HasProducerID != 0 {
-			params, _ := sbi.ParseHeader(sbi.ProducerID, at.Response.Get(sbi.ProducerID)) // a bare UUID is malformed, and still tells
+			params, _ := sbi.ParseHeader(
+				sbi.ProducerID,
+				at.Response.Get(sbi.ProducerID),
+			) // a bare UUID is malformed, and still tells
 			x.claim(network.FromProducerID, sbi.NewIdentity("", params.Get("nfinst")), at.Response.Frame)
 			break
 		}

@@ -171,7 +171,12 @@ func (r *Reader) readSBI(l *Leg, side *Side, f *decode.Field) {
 func ParseTarget(root string) *Target {
 	authority := sbi.Authority(root)
 	_, prefix, _ := strings.Cut(root, "://"+authority)
-	return &Target{APIRoot: root, Authority: authority, Host: sbi.Host(authority), Prefix: strings.TrimSuffix(prefix, "/")}
+	return &Target{
+		APIRoot:   root,
+		Authority: authority,
+		Host:      sbi.Host(authority),
+		Prefix:    strings.TrimSuffix(prefix, "/"),
+	}
 }
 
 func isMalformed(field [2]string) bool {

@@ -34,7 +34,8 @@ func IsProven(c, p *tree.Span, tie tree.Tie, first *tree.Span) bool {
 		return true
 	}
 	// Identical requests reach a relay with the same hop count.
-	if c.Hops >= 0 && c.Hops < first.Hops && !c.Request.HopsInferred && !first.Request.HopsInferred && !c.Delivered() && (c.SameAnswer(first) || !first.Answered()) {
+	if c.Hops >= 0 && c.Hops < first.Hops && !c.Request.HopsInferred && !first.Request.HopsInferred && !c.Delivered() &&
+		(c.SameAnswer(first) || !first.Answered()) {
 		return true
 	}
 	if c.Cause() == sbi.CauseHops && c.Hops >= 0 && c.Hops < p.Hops && c.Inside(p) && c.SameAnswer(first) {

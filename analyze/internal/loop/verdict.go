@@ -175,7 +175,8 @@ func (v *Verdict) weighLinks() {
 		case entry == nil || entry.Parent == nil || v.hidesNoRelay(entry):
 		default:
 			v.Doubts |= doubt
-			if entry.Direct && i > v.First && !entry.Ends.From.IsLocalhost() && entry.Ends.From != entry.Parent.To.At.Host() {
+			if entry.Direct && i > v.First && !entry.Ends.From.IsLocalhost() &&
+				entry.Ends.From != entry.Parent.To.At.Host() {
 				v.Stranger = entry
 			}
 		}
@@ -218,7 +219,8 @@ func (v *Verdict) hidesNoRelay(s *tree.Span) bool {
 
 // isCounted reports whether the hop count went down between a leg and its parent, and so tells how many SCPs it passed.
 func isCounted(s *tree.Span) bool {
-	return s.Parent != nil && s.Hops >= 0 && s.Hops < s.Parent.Hops && !s.Request.HopsInferred && !s.Parent.Request.HopsInferred
+	return s.Parent != nil && s.Hops >= 0 && s.Hops < s.Parent.Hops && !s.Request.HopsInferred &&
+		!s.Parent.Request.HopsInferred
 }
 
 // weighNames doubts a ring with a relay that only its name shows, where pods have names of their own. That relay may
@@ -227,7 +229,8 @@ func (v *Verdict) weighNames() {
 	hops := v.Route.Hops
 	unplaced := func(h route.Hop) bool { return h.Name != "" && !h.Node.Listens() }
 	isPodName := func(h route.Hop) bool { return h.Name != "" && h.Node.Listens() && !h.Node.Main.IsCalled(h.Name) }
-	if v.Again-min(v.First, 1) > 2 && slices.ContainsFunc(hops[:v.Again], unplaced) && slices.ContainsFunc(hops, isPodName) {
+	if v.Again-min(v.First, 1) > 2 && slices.ContainsFunc(hops[:v.Again], unplaced) &&
+		slices.ContainsFunc(hops, isPodName) {
 		v.Doubts |= EntryUnseen
 	}
 	for i, a := range hops[:v.Again] {
@@ -269,7 +272,8 @@ func (v *Verdict) weighEntry() {
 
 // showsEveryPool reports whether each relay of the ring is known to send from its own address alone.
 func (v *Verdict) showsEveryPool() bool {
-	return !slices.ContainsFunc(v.Route.Hops[v.First:v.Again], func(h route.Hop) bool { return h.Node == nil || !h.Node.Main.AtHome })
+	mayHavePods := func(h route.Hop) bool { return h.Node == nil || !h.Node.Main.AtHome }
+	return !slices.ContainsFunc(v.Route.Hops[v.First:v.Again], mayHavePods)
 }
 
 // weighEntryByVia trusts the Via of the first leg, unless a relay drops entries.
@@ -289,14 +293,21 @@ func dropsVia(h route.Hop) bool { return h.Node != nil && h.Node.Main.Rewrites&l
 
 // rejection takes an SCP's word for a loop whose ring the capture does not show.
 func rejection(r *route.Route) Verdict {
-	v := Verdict{Route: r, First: r.Origin, Again: r.Origin, Closer: route.Hop{Ref: route.Unseen()}, Doubts: RingMayBeLonger}
+	v := Verdict{
+		Route:  r,
+		First:  r.Origin,
+		Again:  r.Origin,
+		Closer: route.Hop{Ref: route.Unseen()},
+		Doubts: RingMayBeLonger,
+	}
 	rejecter, before := &r.Hops[r.Origin], &r.Hops[r.Origin-1]
 	// Without Via, any number of relays may lie before one that no tap saw.
 	adjacent := rejecter.Leg != nil || len(r.OriginLeg.Response.Via) > 0
 	if adjacent && before.Node != nil && (r.Origin > 1 || before.Node.Main.IsRelay()) {
 		v.Closer = *before
 		entry := rejecter.Entry()
-		if !r.OriginLikely && entry != nil && entry.Tie.IsFirm() && entry.Request.AllKnown && r.OriginLeg.Response.AllKnown {
+		if !r.OriginLikely && entry != nil && entry.Tie.IsFirm() && entry.Request.AllKnown &&
+			r.OriginLeg.Response.AllKnown {
 			v.Doubts = 0
 		}
 	}

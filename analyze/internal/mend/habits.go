@@ -48,7 +48,8 @@ func relaysOftenChange(name string) bool {
 		sbi.RequestInfo, sbi.ResponseInfo:
 		return true
 	default:
-		return strings.HasPrefix(name, sbi.DiscoveryPrefix) || strings.HasPrefix(name, "x-envoy-") || strings.Contains(name, "forwarded")
+		return strings.HasPrefix(name, sbi.DiscoveryPrefix) || strings.HasPrefix(name, "x-envoy-") ||
+			strings.Contains(name, "forwarded")
 	}
 }
 

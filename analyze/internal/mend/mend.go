@@ -119,7 +119,8 @@ func (m *Mender) compare(relay relayKey, in, out view) {
 // any changed.
 func (m *Mender) Apply(first *tree.Span, reader *leg.Reader) (changed bool) {
 	for s := first; s != nil; s = s.Next() {
-		request, response := m.fill(view{&s.Request, s.Conn.ID, false}, s.Leg), m.fill(view{&s.Response, s.Conn.ID, true}, s.Leg)
+		request := m.fill(view{&s.Request, s.Conn.ID, false}, s.Leg)
+		response := m.fill(view{&s.Response, s.Conn.ID, true}, s.Leg)
 		if request != s.Request.Message || response != s.Response.Message {
 			s.Leg, changed = reader.With(s.Leg, request, response), true
 		}
@@ -161,7 +162,8 @@ func (m *Mender) fill(v view, l *leg.Leg) *decode.Message {
 
 // complete returns a field of these headers with what is believed of its entry, which may be nil.
 func (e *entry) complete(f decode.Field, headers []decode.Field) decode.Field {
-	if e == nil || e.refuted || e.name == "" || (f.Name != "" && f.Name != e.name) || (f.Name == "" && indexOf(headers, e.name) >= 0) {
+	if e == nil || e.refuted || e.name == "" || (f.Name != "" && f.Name != e.name) ||
+		(f.Name == "" && indexOf(headers, e.name) >= 0) {
 		return f
 	}
 	before := f.Marks

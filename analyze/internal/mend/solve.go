@@ -26,7 +26,8 @@ func (m *Mender) solve(h *habits, self, other view, isOutput bool) {
 	p := puzzle{habits: h, self: self, other: other}
 	for i := range self.Headers {
 		f := &self.Headers[i]
-		if p.names[i] = f.Name; f.Marks&unknown == 0 {
+		p.names[i] = f.Name
+		if f.Marks&unknown == 0 {
 			continue
 		}
 		e := m.entryOf(self, f)
@@ -63,7 +64,9 @@ func (p *puzzle) test(e *entry, f *decode.Field) {
 // conclude takes field i of self for the other side's field f.
 func (p *puzzle) conclude(i int, f decode.Field) {
 	e := p.entries[i]
-	if p.names[i], e.name = f.Name, f.Name; f.Marks&decode.ValueUnknown == 0 && p.self.Headers[i].Marks&decode.ValueUnknown != 0 {
+	p.names[i], e.name = f.Name, f.Name
+	if f.Marks&decode.ValueUnknown == 0 &&
+		p.self.Headers[i].Marks&decode.ValueUnknown != 0 {
 		e.value, e.hasValue = f.Value, true
 	}
 }
@@ -82,7 +85,9 @@ func (p *puzzle) matchHalves() {
 		match, matches := 0, 0
 		for j, g := range p.other.Headers {
 			byName := p.names[i] != "" && g.Name == p.names[i] && p.habits.keeps(g.Name)
-			if byName || (p.names[i] == "" && isRead(f) && g.Marks&decode.ValueUnknown == 0 && g.Value == f.Value && p.missing(g)) {
+			if byName ||
+				(p.names[i] == "" && isRead(f) && g.Marks&decode.ValueUnknown == 0 &&
+					g.Value == f.Value && p.missing(g)) {
 				match, matches = j, matches+1
 			}
 		}
@@ -107,15 +112,23 @@ func (p *puzzle) align(isOutput bool) {
 			if p.blank(i) {
 				blanks = append(blanks, i)
 			}
-			if to = indexOf(p.other.Headers, p.names[i]); p.names[i] == "" || p.names[i][0] == ':' || to < from || !p.habits.keeps(p.names[i]) {
+			to = indexOf(p.other.Headers, p.names[i])
+			if p.names[i] == "" || p.names[i][0] == ':' || to < from || !p.habits.keeps(p.names[i]) {
 				continue
 			}
 		}
 		between := p.other.Headers[from:to]
-		wanted := slices.DeleteFunc(slices.Clone(between), func(f decode.Field) bool { return !p.missing(f) || f.Name[0] == ':' })
+		wanted := slices.DeleteFunc(
+			slices.Clone(between),
+			func(f decode.Field) bool { return !p.missing(f) || f.Name[0] == ':' },
+		)
 		// A relay puts what it adds at the end, but may replace a field in its place.
-		replaces := slices.ContainsFunc(between, func(f decode.Field) bool { return !p.habits.keeps(f.Name) && !p.self.holds(f.Name) })
-		if indexOf(between, "") < 0 && (len(wanted) == len(blanks) || (isLast && isOutput && !replaces && len(wanted) < len(blanks))) {
+		replaces := slices.ContainsFunc(
+			between,
+			func(f decode.Field) bool { return !p.habits.keeps(f.Name) && !p.self.holds(f.Name) },
+		)
+		if indexOf(between, "") < 0 &&
+			(len(wanted) == len(blanks) || (isLast && isOutput && !replaces && len(wanted) < len(blanks))) {
 			for j, f := range wanted {
 				p.conclude(blanks[j], f)
 			}

@@ -54,7 +54,8 @@ func (v *View) Ends(conn *decode.Conn, when int64) *Ends {
 	}
 	e.PodSigns = v.host(from).signature.get().Name != ""
 	e.Outbound = facts.outbound
-	if pod := v.knownListener(facts.inbound.get(), when); pod != nil && (pod.Same(e.To) || e.To.At.IsLocalhost() || !e.To.IsKnown()) {
+	pod := v.knownListener(facts.inbound.get(), when)
+	if pod != nil && (pod.Same(e.To) || e.To.At.IsLocalhost() || !e.To.IsKnown()) {
 		e.To, e.Inbound, e.Owner = pod, true, nil
 	}
 	v.ends[conn.ID] = e

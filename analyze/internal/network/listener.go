@@ -135,7 +135,8 @@ func (v *View) standingSignatures(l *listener) []sbi.Identity {
 	}
 	var standing []sbi.Identity
 	for _, s := range l.signatures {
-		if !s.support.isOddBeside(most) && (s.inVia || ((s.support > 1 || len(l.pods) == 0) && !v.isSignedMoreOften(s))) {
+		if !s.support.isOddBeside(most) &&
+			(s.inVia || ((s.support > 1 || len(l.pods) == 0) && !v.isSignedMoreOften(s))) {
 			standing = append(standing, s.Identity)
 		}
 	}

@@ -114,7 +114,8 @@ func (m *Model) Add(s *Sighting) {
 	if changed {
 		m.hosts.touch(sender)
 	}
-	conn.unpublished = conn.unpublished || before.self != conn.self || before.instance != conn.instance || before.mixed != conn.mixed
+	conn.unpublished = conn.unpublished || before.self != conn.self || before.instance != conn.instance ||
+		before.mixed != conn.mixed
 	if s.Inbound || s.Outbound {
 		m.addHandOff(s, conn)
 	}
@@ -175,7 +176,8 @@ func (m *Model) addHandOff(s *Sighting, conn *connRecord) {
 	}
 	conn.unpublished = set(&conn.outbound, s.Outbound) || conn.unpublished
 	pod := ServerOf(s.Conn)
-	if s.Service.Port == 0 || pod.Host() == s.Service.Host() || pod.IsLocalhost() || s.Service.Host() == ClientOf(s.Conn) {
+	if s.Service.Port == 0 || pod.Host() == s.Service.Host() || pod.IsLocalhost() ||
+		s.Service.Host() == ClientOf(s.Conn) {
 		return
 	}
 	r := m.listener(pod, s.Time)

@@ -87,7 +87,8 @@ func (n *Node) Signs(name string) bool {
 
 // GoesBy reports whether the node signs with that name, is addressed by it, or has it from its profile.
 func (n *Node) GoesBy(name string) bool {
-	return name != "" && (n.Signs(name) || name == n.AddressedAs() || name == n.claim(FromProfile).Name || name == n.Instance())
+	return name != "" &&
+		(n.Signs(name) || name == n.AddressedAs() || name == n.claim(FromProfile).Name || name == n.Instance())
 }
 
 // IsCalled reports whether a name is the node's as a whole, and not just a pod's.
@@ -132,7 +133,11 @@ func (v *View) identify(n *Node) {
 	n.Claims = append(given, n.Claims...)
 	n.pickName()
 	if guess := sbi.TypeInName(n.name); guess != "" && !n.pickType(FromHostName) {
-		at, _ := slices.BinarySearchFunc(n.Claims, FromHostName, func(c Claim, s Source) int { return int(c.Source) - int(s) })
+		at, _ := slices.BinarySearchFunc(
+			n.Claims,
+			FromHostName,
+			func(c Claim, s Source) int { return int(c.Source) - int(s) },
+		)
 		n.Claims = slices.Insert(n.Claims, at, Claim{Source: FromHostName, Identity: sbi.Identity{Type: guess}})
 	}
 	n.pickType(noSource)

@@ -13,7 +13,8 @@ import (
 
 // podAddresses lists the addresses, other than its own, that a listener is proven to send from.
 func (v *View) podAddresses(facts *listener) []Endpoint {
-	return slices.DeleteFunc(slices.Clone(facts.pods), func(at Endpoint) bool { return v.host(at).owner.get() != facts.at })
+	takenOver := func(at Endpoint) bool { return v.host(at).owner.get() != facts.at }
+	return slices.DeleteFunc(slices.Clone(facts.pods), takenOver)
 }
 
 // hasService reports whether sidecars pick the listener for a service address.

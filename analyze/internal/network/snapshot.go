@@ -32,7 +32,15 @@ func newSnapshot(file *names.List) Snapshot {
 
 // frozen returns a copy that shares all that later writes leave alone.
 func (s *Snapshot) frozen() *Snapshot {
-	return &Snapshot{s.file, s.listeners.Copy(), s.hosts.Copy(), s.conns.Copy(), s.mentions.Copy(), s.profiles.Copy(), s.named.Copy()}
+	return &Snapshot{
+		s.file,
+		s.listeners.Copy(),
+		s.hosts.Copy(),
+		s.conns.Copy(),
+		s.mentions.Copy(),
+		s.profiles.Copy(),
+		s.named.Copy(),
+	}
 }
 
 // putListener replaces a listener, or with nil removes it.

@@ -28,8 +28,13 @@ type View struct {
 // NewView returns a view of a snapshot.
 func NewView(snapshot *Snapshot) *View {
 	return &View{
-		snapshot: snapshot, listeners: map[key]*listener{}, nodes: map[*listener]*Node{}, mentioned: map[Mention]*Node{},
-		named: map[string][]*listener{}, ends: map[uint64]*Ends{}, pods: map[podKey]*Ref{},
+		snapshot:  snapshot,
+		listeners: map[key]*listener{},
+		nodes:     map[*listener]*Node{},
+		mentioned: map[Mention]*Node{},
+		named:     map[string][]*listener{},
+		ends:      map[uint64]*Ends{},
+		pods:      map[podKey]*Ref{},
 	}
 }
 
@@ -136,7 +141,14 @@ func (v *View) placed(n *Node) *Node {
 func (n *Node) standFor(main *Node) *Node {
 	n.Main, n.Bit = main, 1<<(xxh3.HashString(main.ID)%64)
 	n.IsPool = n.IsPool || main.IsPool
-	n.Ref = &Ref{ID: main.ID, OwnID: n.ID, Port: n.At.Port, Name: n.name, Type: n.nfType, Inferred: !n.At.Addr.IsValid()}
+	n.Ref = &Ref{
+		ID:       main.ID,
+		OwnID:    n.ID,
+		Port:     n.At.Port,
+		Name:     n.name,
+		Type:     n.nfType,
+		Inferred: !n.At.Addr.IsValid(),
+	}
 	if n.At.Addr.IsValid() {
 		n.Ref.Address = n.At.Addr.String()
 	}

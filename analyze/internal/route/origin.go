@@ -32,7 +32,8 @@ func (r *Route) findOrigin(s *tree.Span) {
 		r.OriginLikely = !isOwnError(s, server)
 	}
 	maker := &r.Hops[r.Origin]
-	r.OriginLikely = r.OriginLikely || maker.Node == nil || (maker.Leg == nil && (s.Response.ServerInferred || (maker.Doubtful && !maker.goesBy(server.Name))))
+	r.OriginLikely = r.OriginLikely || maker.Node == nil ||
+		(maker.Leg == nil && (s.Response.ServerInferred || (maker.Doubtful && !maker.goesBy(server.Name))))
 	r.OriginLikely = r.OriginLikely || r.mayHideMaker(maker, server)
 	r.Originator = r.podOf(maker, server)
 }
@@ -42,7 +43,8 @@ func (r *Route) mayHideMaker(maker *Hop, server sbi.Identity) bool {
 	if server.Type != "" && maker.Ref.Type != "" && server.Type != maker.Ref.Type && !sbi.IsRelay(server.Type) {
 		return true // a wrong link has given the node another type than it signs with
 	}
-	if atClient := r.Reader.Product(r.Root.Server); atClient.Name != "" && !sbi.IsRelay(atClient.Type) && atClient != server {
+	atClient := r.Reader.Product(r.Root.Server)
+	if atClient.Name != "" && !sbi.IsRelay(atClient.Type) && atClient != server {
 		return true // the attempt that brought the error is not the one that the route follows
 	}
 	if maker.Node.IsProducer() || r.OriginLeg.Hops == 0 {
@@ -62,7 +64,8 @@ func (r *Route) podOf(maker *Hop, server sbi.Identity) *network.Ref {
 		signed = server.Name
 	}
 	pod := r.View.Pod(maker.Node, network.Endpoint{}, signed)
-	mayHaveComeBack := maker.Node.Main.ForwardsUnseen || r.Branch[len(r.Branch)-1].Looped || r.LacksMessages() || maker.Leg != r.OriginLeg
+	mayHaveComeBack := maker.Node.Main.ForwardsUnseen || r.Branch[len(r.Branch)-1].Looped || r.LacksMessages() ||
+		maker.Leg != r.OriginLeg
 	if pod.Pool == nil && mayHaveComeBack { // to another pod, on a leg that the capture lacks
 		return maker.Node.PoolRef()
 	}
@@ -109,7 +112,8 @@ func wouldShowNextLeg(s *tree.Span) bool {
 // findBefore decides where the receiver of OriginLeg sent the request on as next, and did not pass its answer back.
 func (r *Route) findBefore(next *tree.Span, server sbi.Identity) {
 	s := r.OriginLeg
-	signedByOther := server.Name != "" && !s.To.GoesBy(server.Name) && (!server.NamesOneRelay() || s.ReachedOtherThan(server, r.View))
+	signedByOther := server.Name != "" && !s.To.GoesBy(server.Name) &&
+		(!server.NamesOneRelay() || s.ReachedOtherThan(server, r.View))
 	switch {
 	case next.EndUnknown() || (!next.Direct && next.Tie != tree.BySidecar) || signedByOther:
 		r.findByHeaders(s, server)
@@ -134,7 +138,8 @@ func (r *Route) findByHeaders(s *tree.Span, server sbi.Identity) {
 	}
 	for i := from; i < len(r.Hops); i++ {
 		if h := &r.Hops[i]; h.goesBy(server.Name) {
-			r.Origin, r.OriginLikely = i, s.Response.ServerInferred || (h.Node != nil && h.Node.Rewrites&leg.Server != 0)
+			r.Origin, r.OriginLikely = i, s.Response.ServerInferred ||
+				(h.Node != nil && h.Node.Rewrites&leg.Server != 0)
 			return
 		}
 	}
@@ -156,7 +161,8 @@ func (r *Route) findAmongDropped(s *tree.Span) {
 }
 
 func (h *Hop) goesBy(name string) bool {
-	return name != "" && (h.Name == name || (h.Node != nil && (h.Node.Main.GoesBy(name) || h.Node.ID == h.Ref.Type+"-"+name)))
+	return name != "" &&
+		(h.Name == name || (h.Node != nil && (h.Node.Main.GoesBy(name) || h.Node.ID == h.Ref.Type+"-"+name)))
 }
 
 // addBeyond adds the hops after the last leg, up to the originator of its error.

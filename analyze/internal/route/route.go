@@ -134,7 +134,8 @@ func (r *Route) follow() {
 
 // LacksMessages reports whether the capture lost a message on the way, so that it may have lost whole legs too.
 func (r *Route) LacksMessages() bool {
-	return slices.ContainsFunc(r.Branch, func(s *tree.Span) bool { return s.Request.Message == nil || s.Outcome == decode.Unseen })
+	lacks := func(s *tree.Span) bool { return s.Request.Message == nil || s.Outcome == decode.Unseen }
+	return slices.ContainsFunc(r.Branch, lacks)
 }
 
 // SenderOf returns the hop that sent a leg.

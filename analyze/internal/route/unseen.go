@@ -47,7 +47,8 @@ func (r *Route) nameByAuthority(s *tree.Span) {
 	if len(via) < 2 || !s.AddressesRelay() || len(s.To.Signatures) > 0 {
 		return
 	}
-	if slices.ContainsFunc(via[:len(via)-1], func(entry sbi.Identity) bool { return entry.NamesOneRelay() && entry.Name == name }) {
+	addressed := func(entry sbi.Identity) bool { return entry.NamesOneRelay() && entry.Name == name }
+	if slices.ContainsFunc(via[:len(via)-1], addressed) {
 		last := &r.Hops[len(r.Hops)-1]
 		last.Name, last.Doubtful = name, true
 	}
@@ -65,7 +66,8 @@ func (r *Route) sender(s *tree.Span) Hop {
 		h.Node, h.Ref = relay, s.Ends.RelayRef()
 	case len(s.Request.Via) > 0 || s.Parent != nil:
 		claim := network.Claim{Source: network.FromVia, Frame: s.Request.Frame}
-		if last.Name != "" && !last.IsPseudonym() && (s.Parent == nil || last != s.Parent.Request.LastVia() || len(s.ViaSince(s.Parent)) > 0) {
+		if last.Name != "" && !last.IsPseudonym() &&
+			(s.Parent == nil || last != s.Parent.Request.LastVia() || len(s.ViaSince(s.Parent)) > 0) {
 			claim.Identity = last
 		}
 		mention := network.Mention{Host: s.Ends.From, Claim: claim}
@@ -171,7 +173,8 @@ func (r *Route) addSCPs(count int, evidence *tree.Span) {
 // addResponseVia adds the relays that a response passed before the leg's receiver. Its Via lists the farthest first.
 func (r *Route) addResponseVia(s *tree.Span) {
 	via := s.Response.Via
-	if len(via) > 0 && r.wrote(s.To, via[len(via)-1]) && (s.Response.AllKnown || !s.ReachedOtherThan(via[len(via)-1], r.View)) {
+	if len(via) > 0 && r.wrote(s.To, via[len(via)-1]) &&
+		(s.Response.AllKnown || !s.ReachedOtherThan(via[len(via)-1], r.View)) {
 		r.nameLast(via[len(via)-1:], &s.Response)
 		via = via[:len(via)-1]
 	}
@@ -209,7 +212,10 @@ func (r *Route) producer(s *tree.Span) *network.Node {
 	authority := cmp.Or(sbi.Authority(s.Response.Get(sbi.TargetAPIRoot)), sbi.Authority(s.Response.Get("location")))
 	if authority == "" || authority == s.Authority {
 		authority = s.Target.Authority
-		params, _ := sbi.ParseHeader(sbi.ProducerID, s.Response.Get(sbi.ProducerID)) // a bare UUID is malformed, and still tells
+		params, _ := sbi.ParseHeader(
+			sbi.ProducerID,
+			s.Response.Get(sbi.ProducerID),
+		) // a bare UUID is malformed, and still tells
 		if instance := params.Get("nfinst"); instance != "" {
 			claim.Source, authority = network.FromProducerID, instance
 		} else if !s.Response.AllKnown && s.Request.Has&leg.HasDiscovery != 0 {

@@ -86,7 +86,8 @@ func tokenAudienceMismatch(c *Case) {
 func (c *Case) instanceReached(l *tree.Span) (producer *network.Ref, instance string, certain bool) {
 	last := l
 	for next := l.Answering(); next != nil; next = next.Answering() {
-		if last = next; !sameToken(l, next) {
+		last = next
+		if !sameToken(l, next) {
 			return nil, "", false
 		}
 	}

@@ -40,7 +40,8 @@ func (s *Span) ViaSince(p *Span) []sbi.Identity {
 func (s *Span) LostVia(p *Span) bool {
 	_, kept := leg.Added(p.Request.Via, s.Request.Via)
 	if !kept && !p.Request.AllRead { // entries may be missing from the middle of p's list
-		kept = !slices.ContainsFunc(p.Request.Via, func(entry sbi.Identity) bool { return !slices.Contains(s.Request.Via, entry) })
+		isGone := func(entry sbi.Identity) bool { return !slices.Contains(s.Request.Via, entry) }
+		kept = !slices.ContainsFunc(p.Request.Via, isGone)
 	}
 	return !kept && s.Request.AllRead && !p.Request.ViaInferred
 }
@@ -110,7 +111,8 @@ func (s *Span) ReachedOtherThan(relay sbi.Identity, view *network.View) bool {
 		name = sbi.Host(s.Authority)
 	}
 	signsAsAddressed := slices.ContainsFunc(s.To.Signatures, func(own sbi.Identity) bool { return own.Name == name })
-	return signsAsAddressed || (len(s.To.Signatures) > 0 && s.To.AtHome && !s.To.IsPool) || sbi.AreSiblings(name, relay.Name)
+	return signsAsAddressed || (len(s.To.Signatures) > 0 && s.To.AtHome && !s.To.IsPool) ||
+		sbi.AreSiblings(name, relay.Name)
 }
 
 // AnsweredFromBeyond reports whether the response of a leg without a child, whose Server gives that identity, was
@@ -126,6 +128,7 @@ func (s *Span) AnsweredFromBeyond(server sbi.Identity, view *network.View) bool 
 	case server.NamesOneRelay():
 		return s.ReachedOtherThan(server, view)
 	default:
-		return server.Type != "" && !sbi.IsRelay(server.Type) && (s.To.IsRelay() || (s.MayAddressRelay() && !s.To.IsProducer()))
+		return server.Type != "" && !sbi.IsRelay(server.Type) &&
+			(s.To.IsRelay() || (s.MayAddressRelay() && !s.To.IsProducer()))
 	}
 }
