@@ -76,7 +76,8 @@ func testDescribedIncidents(s *subject) {
 		pod := node(fmt.Sprint("192.0.2.", 70+i%2), "", "UDM")
 		pod.ID, pod.Pool = "pod:"+pod.Address, udm
 		t := through(i, epoch.Add(time.Duration(i)*time.Millisecond), 0, amf, udm)
-		t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, pod))
+		t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, udm))
+		t.Findings[0].Node = pod
 		t.Findings[0].Message, t.Findings[0].Confidence = fmt.Sprint("example ", i), [...]string{"likely", "certain"}[i/6]
 		traces = append(traces, t)
 	}

@@ -136,14 +136,19 @@ func (s *subject) checkIncidents(scope store.Scope, newestFirst []*analyze.Trace
 				i, want = len(want), append(want, analyze.NewIncident(t, &f))
 			}
 			in, key := &want[i], [2]string{f.Incident, t.Subscriber}
+			describes := f.Confidence == "certain" && in.Confidence != "certain"
+			if describes {
+				before := *in
+				*in = analyze.NewIncident(t, &f)
+				in.First, in.Requests, in.Subscribers = before.First, before.Requests, before.Subscribers
+				in.ExtraMessages = before.ExtraMessages
+				in.Examples = append([]string{t.ID}, before.Examples[:min(len(before.Examples), 4)]...)
+			}
 			in.Requests++
 			in.Subscribers += one(t.Subscriber != "" && !seen[key])
 			in.ExtraMessages += int64(f.ExtraMessages)
 			in.Last, seen[key] = t.Start, true
-			if f.Confidence == "certain" {
-				in.Confidence = f.Confidence
-			}
-			if len(in.Examples) < 5 {
+			if len(in.Examples) < 5 && !describes {
 				in.Examples = append(in.Examples, t.ID)
 			}
 		}

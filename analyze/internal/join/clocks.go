@@ -18,8 +18,6 @@ import (
 const (
 	// maxSkew is how far the clocks of two links may still differ.
 	maxSkew = int64(50 * time.Millisecond)
-	// margin keeps a corrected child strictly inside its parent.
-	margin = int64(time.Microsecond)
 	// maxClocks bounds the work for one path.
 	maxClocks = 64
 )
@@ -164,9 +162,9 @@ func boundsByAddress(clocks []*clock) (bounds []bound) {
 			}
 			b, elsewhere := bound{in, out, -maxSkew, maxSkew}, arrived-len(in.spans)
 			for n := elsewhere; n < len(out.spans); n++ {
-				b.most = min(b.most, out.spans[n].Start-in.spans[n-elsewhere].Start-margin)
+				b.most = min(b.most, out.spans[n].Start-in.spans[n-elsewhere].Start)
 				if allAnswered {
-					b.least = max(b.least, out.answer[n]-in.answer[n-elsewhere]+margin)
+					b.least = max(b.least, out.answer[n]-in.answer[n-elsewhere])
 				}
 			}
 			if b.least <= b.most {
@@ -201,7 +199,7 @@ func boundsByLength(clocks []*clock, spans []*tree.Span) (bounds []bound) {
 			(c.Ends.From == p.Ends.From && !c.Ends.Shared) {
 			return nil
 		}
-		b := bound{clockOf(p), clockOf(c), max(c.Done-p.Done+margin, -maxSkew), min(c.Start-p.Start-margin, maxSkew)}
+		b := bound{clockOf(p), clockOf(c), max(c.Done-p.Done, -maxSkew), min(c.Start-p.Start, maxSkew)}
 		if b.least > b.most {
 			return nil
 		}

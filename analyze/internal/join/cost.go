@@ -7,11 +7,10 @@ import (
 )
 
 // cost is the set of things that speak against a link. Each outweighs all those before it together.
-type cost uint16
+type cost uint8
 
 const (
 	furtherAttempt cost = 1 << iota // the parent has a child already
-	unseenSender                    // nothing shows that the parent's receiver sent it
 	closesRing
 	lostRequest // only its response shows the parent
 	otherAnswer
@@ -45,7 +44,6 @@ func (l *link) price(c *tree.Span, ring bool) {
 		}
 	}
 	add(furtherAttempt, p.LastChild != nil && !c.Succeeded())
-	add(unseenSender, !l.tie.IsFirm())
 	add(closesRing, ring)
 	add(lostRequest, p.Request.Message == nil)
 	add(otherAnswer, hasOtherAnswer(c, p))

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"sbiscope/analyze/internal/join"
 	"sbiscope/analyze/internal/scene"
@@ -104,6 +105,10 @@ func TestWhatALinkCosts(t *testing.T) {
 		{"another target", "", "0-9 1>11 200; 0-8.5 2>11 200 target=102; 1-8 11>101 200", "-, -, 0 address"},
 		{"a lost Via", "", "0-9 1>11 200; 0-8.5 12>11 200 via=12; 1-8 11>101 200", "-, -, 0 address"},
 		{"a rewritten header", "", "0-9 1>11 200 stamp=a; 0-8.5 2>11 200 stamp=b; 1-8 31>101 200 stamp=a", "-, -, 0 timing"},
+		{
+			"a ring", "", "0-9 1>11 504; 1-8 11>12 504; 1-8.5 2>12 504; 2-7 12>11 504",
+			"-, 0 address, -, 2 address",
+		},
 		{"a lost request", "", "0-9 1>11 503; 0-8.5 2>11 503 lost; 1-8 11>101 503", "-, -, 0 address"},
 	})
 }
@@ -134,6 +139,14 @@ func TestClocksThatDisagree(t *testing.T) {
 		{"by a little", known, "120-129 1>11 200; 101-108 11>101 200", "-, 0 address"},
 		{"by more than files still can", known, "220-229 1>11 200; 101-108 11>101 200", "-, -"},
 	})
+}
+
+func TestALegOnAnotherClockIsPutInTheMiddleOfItsParent(t *testing.T) {
+	s := scene.New("0-9 1>11 200; 1-8 11>101 200")
+	first := join.Join(s.Legs("120-130 1>11 200; 101-107 11>101 200"), nil, s.View)[0]
+	if got := time.Duration(first.FirstChild.Start - first.Start); got != 2*time.Millisecond {
+		t.Errorf("it starts after %s", got)
+	}
 }
 
 func TestJoinIsPure(t *testing.T) {

@@ -73,23 +73,49 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
-// laps sends a request round 11 and 12, which send from other addresses, until it has reached 11 so often.
-func laps(visits int, status string) string {
-	lines := []string{fmt.Sprintf("0-%d 1>11 %s", 4*visits, status)}
-	for i := 1; i < 2*visits-1; i++ {
-		lines = append(lines, fmt.Sprintf("%d-%d %s %s", i, 4*visits-i, [...]string{"41>11", "31>12"}[i%2], status))
+// laps sends a request round a ring of links until it has reached 11 so often. The link back to 11 takes that long,
+// and each other one a millisecond.
+func laps(visits int, status string, back int, ring ...string) string {
+	const end = 10_000
+	lines, now := []string{fmt.Sprintf("0-%d 1>11 %s", end, status)}, 0
+	for i := range (visits - 1) * len(ring) {
+		link := ring[i%len(ring)]
+		now++
+		if strings.HasSuffix(link, ">11") {
+			now += back - 1
+		}
+		lines = append(lines, fmt.Sprintf("%d-%d %s %s", now, end-now, link, status))
 	}
 	return strings.Join(lines, ";")
 }
 
 func TestARingOfGuessesNeedsLaps(t *testing.T) {
+	two, one := []string{"31>12", "41>11"}, []string{"31>11"}
 	for _, c := range []struct {
-		status string
-		fewest int
-	}{{"504", 3}, {"200", 6}, {"-", 10}} {
-		fewer, enough := verdict(scene.New(), laps(c.fewest-1, c.status)), verdict(scene.New(), laps(c.fewest, c.status))
-		if fewer != "none" || enough != "11 12 by 12, longer" {
-			t.Errorf("status %s: got %q, and with %d visits %q", c.status, fewer, c.fewest, enough)
+		name, status string
+		back         int
+		ring         []string
+		fewest       int
+	}{
+		{"nested and steady", "504", 1, two, 3},
+		{"nested, with slow returns", "504", 20, two, 6},
+		{"served in the end", "200", 1, two, 6},
+		{"steady alone", "-", 1, two, 10},
+		{"to itself", "504", 1, one, 4},
+		{"to itself, slowly", "504", 20, one, 6},
+	} {
+		fewer := verdict(scene.New(), laps(c.fewest-1, c.status, c.back, c.ring...))
+		enough := verdict(scene.New(), laps(c.fewest, c.status, c.back, c.ring...))
+		if fewer != "none" || !strings.HasSuffix(enough, ", longer") {
+			t.Errorf("%s: got %q, and with %d visits %q", c.name, fewer, c.fewest, enough)
+		}
+	}
+}
+
+func TestOneNameAgainAndAgainIsCertainOnlyAfterManyLaps(t *testing.T) {
+	for via, want := range map[string]string{"12,12,12": "[12] by [12], inferred", "12,12,12,12,12": "[12] by [12]"} {
+		if got := verdict(scene.New(), "0-9 13>14 504 via="+via+",13"); got != want {
+			t.Errorf("%s: got %q, want %q", via, got, want)
 		}
 	}
 }
