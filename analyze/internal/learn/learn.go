@@ -144,6 +144,7 @@ func (x *Learner) forwarded(c *tree.Span, roams, delivered bool) {
 	}
 	f := &x.sighting.Forwarding
 	f.By, f.Direct = p.To.At, c.Direct
+	f.OneBetween = !c.Direct && c.Hops >= 0 && p.Hops-c.Hops == 2 && c.Request.AllRead && p.Request.AllRead
 	if c.Direct && c.LostVia(p) && len(c.Request.Via) == 1 && c.Request.LastVia() != p.Request.LastVia() {
 		added = c.Request.Via // it dropped the others' entries
 	}

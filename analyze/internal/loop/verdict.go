@@ -211,8 +211,9 @@ func (v *Verdict) hidesNoRelay(s *tree.Span) bool {
 	case s.Ends.From == p.To.At.Host():
 		return s.Tie != tree.ByTiming || v.Visits >= minCertainVisits
 	default:
-		// Traffic alone can't tell a pod from an unseen relay behind the pool. Via, a hop count or a sidecar can.
-		shown := s.Ends.PodSigns || isCounted(s) || (s.Ends.Listener != nil && s.Ends.Listener.IsPod())
+		// Traffic alone can't tell a pod from an unseen relay behind the pool. Via or a sidecar can, and so can
+		// a hop count, unless the relay fails to lower it and has only that one address to show for a pool.
+		shown := s.Ends.PodSigns || (isCounted(s) && p.To.IsPool) || (s.Ends.Listener != nil && s.Ends.Listener.IsPod())
 		return shown && s.Tie.IsFirm()
 	}
 }

@@ -50,6 +50,10 @@ func TestVerdicts(t *testing.T) {
 			"11 12 by 12, longer",
 		},
 		{
+			"one other address, which may be a relay that counts for it", []string{"0-9 1>11 200; 1-8 31>101 200"},
+			"20-29 1>11 504 hops=5; 21-28 31>12 504 hops=4; 22-27 12>11 504 hops=3", "11 12 by 12, longer",
+		},
+		{
 			"a relay that only the count shows", nil, "0-9 1>11 504 hops=5; 1-8 11>12 504 hops=4; 2-7 14>11 504 hops=1",
 			"11 12 [?] 14 by 14, longer",
 		},

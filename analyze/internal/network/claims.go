@@ -103,6 +103,15 @@ func (t *tally[V]) add(value V) bool {
 	return spoke && t.dissent > maxDissent
 }
 
+// withdraw forgets a value that is refuted, and reports whether the tally held it.
+func (t *tally[V]) withdraw(value V) bool {
+	held := t.value == value
+	if held {
+		*t = tally[V]{}
+	}
+	return held
+}
+
 // get returns the value, or the zero value where there is none to trust.
 func (t *tally[V]) get() (value V) {
 	if t.dissent <= maxDissent {

@@ -44,6 +44,8 @@ type host struct {
 type hostRecord struct {
 	host
 	record
+	// behind is a relay that the one at this address is known to follow, and so is no pod of.
+	behind Endpoint
 }
 
 func (r *hostRecord) clone() *host {
@@ -146,8 +148,8 @@ func (m *Model) host(at Endpoint, now int64) *hostRecord {
 	case r == nil:
 		r = new(hostRecord)
 		m.hosts.put(at.key(), r)
-	case now-r.lastSeen >= silence && (r.owner.support > 0 || r.relays):
-		r.host = host{ports: r.ports, talksToItself: r.talksToItself}
+	case now-r.lastSeen >= silence && (r.owner.support > 0 || r.relays || r.behind.Port != 0):
+		r.host, r.behind = host{ports: r.ports, talksToItself: r.talksToItself}, Endpoint{}
 		m.hosts.touch(r)
 	}
 	r.lastSeen = max(r.lastSeen, now)
@@ -255,6 +257,10 @@ func (m *Model) addForwarding(s *Sighting, conn *connRecord, sender *hostRecord)
 	if r == nil || s.Time < r.since || r.challenges > 0 {
 		return
 	}
+	if f.OneBetween {
+		sender.behind = f.By
+	}
+	f.Direct = f.Direct && sender.behind != f.By
 	changed := r.forwarded.add()
 	changed = r.addClaims(f.Claims) || changed
 	changed = r.sign(f.Signature, true) || changed
@@ -284,6 +290,12 @@ func (m *Model) addForwarding(s *Sighting, conn *connRecord, sender *hostRecord)
 
 // disown weighs a leg that came from beyond a relay against taking its sender for a pod of that relay.
 func (m *Model) disown(relay Endpoint, conn *connRecord, sender *hostRecord) {
+	if sender.behind == relay { // that is proof, so it need not outvote anything
+		conn.unpublished = conn.owner.withdraw(relay) || conn.unpublished
+		if sender.owner.withdraw(relay) {
+			m.hosts.touch(sender)
+		}
+	}
 	if conn.owner.value == relay {
 		conn.unpublished = conn.owner.add(Endpoint{}) || conn.unpublished
 	}

@@ -71,9 +71,8 @@ func TestASidecarShowsTheServiceOfAPod(t *testing.T) {
 
 func TestAHopCountUndoesAPodThatIsAnotherRelay(t *testing.T) {
 	s := scene.New("0-9 1>11 200; 1-8 31>101 200", "0-9 1>11 200; 1-8 32>101 200")
-	for range 2 {
-		s.Learn("0-9 1>11 200 hops=5; 1-8 32>13 200 hops=3")
-	}
+	s.Learn("0-9 1>11 200 hops=5; 1-8 32>13 200 hops=3")
+	s.Learn("0-9 1>11 200; 1-8 32>101 200")
 	if n := s.Node("11", 0); n.IsPool {
 		t.Errorf("got %s", describe(s, n))
 	}

@@ -59,6 +59,8 @@ type Forwarding struct {
 	Signature sbi.Identity
 	// Direct tells that no relay is known to lie between, and Proven that none can.
 	Direct, Proven bool
+	// OneBetween tells that the hop count shows one SCP between, which is then the sender.
+	OneBetween bool
 	// PlainProxy marks a relay whose entry in Via is a pseudonym, as no SCP's or SEPP's is.
 	PlainProxy      bool
 	AddsToken       bool
