@@ -336,8 +336,9 @@ func (v *View) All() []*Node {
 	return slices.SortedFunc(maps.Keys(serials), func(a, b *Node) int { return serials[a] - serials[b] })
 }
 
-// SendsFrom reports whether an address is known to be the node's alone, or that of one of its pods.
+// SendsFrom reports whether an address is known to be the node's alone, or that of a pod which signs for it.
 func (v *View) SendsFrom(n *Node, addr netip.Addr, when int64) bool {
 	at := Endpoint{Addr: addr}
-	return (at == n.At.Host() && !v.isShared(at)) || v.ownerOf(at, when).Same(n)
+	signs := v.host(at).signature.get().Name != ""
+	return (at == n.At.Host() && !v.isShared(at)) || (signs && v.ownerOf(at, when).Same(n))
 }
