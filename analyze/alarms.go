@@ -7,6 +7,7 @@ import (
 	"sbiscope/analyze/internal/history"
 	"sbiscope/analyze/internal/join"
 	"sbiscope/analyze/internal/loop"
+	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/tree"
 )
 
@@ -46,10 +47,13 @@ func (a *Analyzer) growing(first *tree.Span) {
 	}
 }
 
-func (a *Analyzer) raiseAlarms() {
+// raiseAlarms tells of the loops that are due, which were joined by that view.
+func (a *Analyzer) raiseAlarms(joinedBy *network.View) {
 	c := &a.current
-	for _, due := range a.alarms.due {
-		first := a.joinAgain([]*tree.Span{due})[0]
+	for _, first := range a.alarms.due {
+		if a.view != joinedBy {
+			first = a.joinAgain([]*tree.Span{first})[0]
+		}
 		c.View, c.Links = a.view, history.Links{}
 		c.Build(first, join.MaxLegs)
 		c.DiagnoseLoop()

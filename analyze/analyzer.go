@@ -136,8 +136,9 @@ func (a *Analyzer) Add(event decode.Event) {
 	case decode.Advanced:
 		a.now = event.Time
 		a.buckets.Advance(a.now)
+		joinedBy := a.view
 		a.publish()
-		a.raiseAlarms()
+		a.raiseAlarms(joinedBy)
 		for a.waiting.hasDue(a.now) {
 			a.leave(a.waiting.pop())
 		}

@@ -9,6 +9,9 @@ import (
 // isHandOff reports whether a sidecar took the link's parent and passed it on as c. Inbound, it sends from its pod's
 // localhost. Outbound, it sends from the application's address.
 func isHandOff(c *tree.Span, l link) bool {
+	if !c.Ends.Shared && !c.Ends.Inbound && c.Ends.From != l.parent.Ends.From && c.Ends.From.Addr != c.Ends.To.At.Addr {
+		return false // localhost counts as shared
+	}
 	p, from, to := l.parent, c.Ends.From, c.Ends.To.At
 	if c.Conn == p.Conn || p.Ends.From.IsLocalhost() || l.changed&^leg.AnyID != 0 || !mayBeSameHop(c, p) {
 		return false
