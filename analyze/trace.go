@@ -104,17 +104,6 @@ type Related struct {
 	Relation string `json:"relation"`
 }
 
-// Outermost returns the leg whose end the trace reports: the first, or the last attempt of a relay whose incoming link
-// was not captured. It is nil for a trace without its legs.
-func (t *Trace) Outermost() *Leg {
-	for i := len(t.Legs) - 1; i >= 0; i-- {
-		if t.Legs[i].Parent == nil {
-			return &t.Legs[i]
-		}
-	}
-	return nil
-}
-
 // Healthy reports whether the trace got an answer below 400 and has no error or warning.
 func (t *Trace) Healthy() bool {
 	if t.Status == 0 || t.Status >= 400 {

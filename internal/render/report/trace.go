@@ -55,12 +55,23 @@ func Trace(w io.Writer, t *analyze.Trace, style Style) error {
 	return p.writeTo(w)
 }
 
+// Outermost returns the leg whose end the trace reports: the first, or the last attempt of a relay whose incoming link
+// was not captured. It is nil for a trace without its legs.
+func Outermost(t *analyze.Trace) *analyze.Leg {
+	for i := len(t.Legs) - 1; i >= 0; i-- {
+		if t.Legs[i].Parent == nil {
+			return &t.Legs[i]
+		}
+	}
+	return nil
+}
+
 func result(t *analyze.Trace) string {
 	if t.Status == 0 {
-		return outcome(t.Outermost())
+		return outcome(Outermost(t))
 	}
 	text := strings.TrimSpace(fmt.Sprintf("%d %s", t.Status, t.Cause))
-	if t.Outermost().Request != nil {
+	if Outermost(t).Request != nil {
 		text += " after " + words.Millis(t.DurationMS)
 	}
 	if t.Originator != nil {

@@ -87,7 +87,7 @@ func (t Trace) Inferred(name string) bool {
 
 // Silence says why a trace has no status.
 func (t Trace) Silence() string {
-	leg := t.Trace.Outermost()
+	leg := report.Outermost(t.Trace)
 	if leg == nil || leg.Response != nil {
 		return "status unknown"
 	}
