@@ -61,6 +61,7 @@ func (a *Analyzer) raiseAlarms(joinedBy *network.View) {
 			continue
 		}
 		a.alarms.told.Put(first.ID(), struct{}{}, a.now)
+		c.Subscriber = a.subscribers.Of(c.Route)
 		a.identify(c, nil)
 		if a.config.OnLoop != nil {
 			a.config.OnLoop(a.door.trace(c, nil))

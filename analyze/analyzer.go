@@ -20,6 +20,7 @@ import (
 	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/rules"
+	"sbiscope/analyze/internal/subscriber"
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
 )
@@ -79,7 +80,8 @@ type Analyzer struct {
 	snapshot *network.Snapshot
 	view     *network.View
 
-	history *history.History
+	history     *history.History
+	subscribers subscriber.Follower
 	// current is the trace under diagnosis. It is reused for each.
 	current   rules.Case
 	incidents *incident.IDs
@@ -206,6 +208,7 @@ func (a *Analyzer) diagnose(first *tree.Span, g *group) {
 	c.Build(first, join.MaxLegs)
 	a.learner.Conduct(c.Route)
 	a.history.Add(c.Route, g.ongoing, &c.Links)
+	c.Subscriber = a.subscribers.Of(c.Route)
 	c.Diagnose()
 	failure := c.Failure()
 	a.identify(c, failure)

@@ -51,16 +51,6 @@ func (d *door) trace(c *rules.Case, failure *rules.Failure) *Trace {
 
 func startOf(c *rules.Case) time.Time { return time.Unix(0, c.First.First().Time).UTC() }
 
-// asked returns the first leg whose path is known, or else the last.
-func asked(c *rules.Case) *tree.Span {
-	for _, l := range c.Branch {
-		if l.Path != "" {
-			return l
-		}
-	}
-	return c.Branch[len(c.Branch)-1]
-}
-
 // describe says what was asked for. Where the first leg lacks a part, a later one may have it.
 func (d *door) describe(t *Trace, c *rules.Case) {
 	for _, l := range c.Branch {
@@ -78,9 +68,9 @@ func (d *door) describe(t *Trace, c *rules.Case) {
 	if t.Target == "" && last.Authority != "" && last.Request.AllKnown && !last.Routed() && last.FirstChild == nil {
 		t.Target = d.text(cmp.Or(last.Request.Get(":scheme"), "http") + "://" + last.Authority)
 	}
-	l := asked(c)
+	l := c.Asked()
 	t.Path, t.Service, t.Mode = d.text(l.Path), d.text(l.Resource.Service), mode(c, l)
-	t.Subscriber = d.masker.Subscriber(subscriber(l))
+	t.Subscriber = d.masker.Subscriber(c.Subscriber)
 	if l.Path != "" && t.Method != "" {
 		t.Operation = d.text(t.Method + " " + l.Resource.Template())
 	}
@@ -102,20 +92,6 @@ func (d *door) token(claims *sbi.Claims) *Token {
 		d.text(claims.Scope),
 		claims.Expires,
 	}
-}
-
-func subscriber(l *tree.Span) string {
-	id := sbi.SubscriberIn(l.Path)
-	if id == "" && l.Request.Has&leg.HasCorrelation != 0 {
-		id = sbi.SubscriberIn(l.Request.Get(sbi.CorrelationInfo))
-	}
-	if id == "" && l.Request.Has&leg.HasDiscovery != 0 {
-		id = l.Request.Get(sbi.DiscoveryPrefix + "supi")
-	}
-	if id == "" && l.Request.Message != nil {
-		id = sbi.SubscriberInBody(l.Request.Body)
-	}
-	return id
 }
 
 func mode(c *rules.Case, asked *tree.Span) string {

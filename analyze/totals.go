@@ -190,7 +190,7 @@ func (s *totals) add(f *rules.Finding, c *rules.Case, describe func() Incident) 
 	in.extraMessages += int64(f.ExtraMessages)
 	in.first, in.last = earlier(in.first, start), later(in.last, start)
 	if s.affected != nil {
-		s.countSubscriber(in, f.Incident, subscriber(asked(c)))
+		s.countSubscriber(in, f.Incident, c.Subscriber)
 	}
 }
 

@@ -2,7 +2,6 @@ package history
 
 import (
 	"cmp"
-	"net/netip"
 	"net/url"
 	"sort"
 	"strings"
@@ -12,7 +11,6 @@ import (
 	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/tree"
-	"sbiscope/decode"
 	"sbiscope/internal/sbi"
 )
 
@@ -27,15 +25,17 @@ type Call struct {
 	NRF                *network.Ref
 	Status             int
 	Cause, Detail      string
+	// NFType is the type of producer that it is about, or "".
+	NFType string
 	// Empty marks a discovery that found nobody.
 	Empty bool
 	// Grant is the token that came of it. Regranted tells that the relay already had one like it.
 	Grant     *Grant
 	Regranted bool
 
-	sender                      *network.Node
-	nfType, services, requester string
-	taken                       bool
+	sender              *network.Node
+	services, requester string
+	taken               bool
 }
 
 // LinkedCall is a Call with the leg for whose request it was made.
@@ -83,12 +83,12 @@ func (h *History) noteCall(r *route.Route, links *Links) {
 	}
 	if root.Resource.Service == sbi.ServiceDiscovery {
 		query, _ := url.ParseQuery(root.Resource.Query) // the parameters that can be read are enough
-		call.Relation, call.nfType, call.services = "discovery", query.Get("target-nf-type"), query.Get("service-names")
+		call.Relation, call.NFType, call.services = "discovery", query.Get("target-nf-type"), query.Get("service-names")
 		call.Empty = root.Status == 200 && root.Response.Sum != 0 && !root.Response.BodyCut &&
 			!sbi.JSON(root.Response.Body).Get("nfInstances.0").Exists()
 	} else {
 		form, _ := url.ParseQuery(string(root.Request.Body))
-		call.Relation, call.nfType = "token", form.Get("targetNfType")
+		call.Relation, call.NFType = "token", form.Get("targetNfType")
 		call.services, call.requester = form.Get("scope"), form.Get("nfInstanceId")
 		call.Grant = readGrant(root, call.services)
 		if call.Grant != nil && own {
@@ -178,44 +178,12 @@ func (h *History) madeFor(call *Call, l *tree.Span) bool {
 	}
 	service := l.Resource.Service
 	nfType := cmp.Or(l.Request.Get(sbi.DiscoveryPrefix+"target-nf-type"), sbi.ServiceType(service))
-	if call.nfType != "" && nfType != "" && !strings.EqualFold(call.nfType, nfType) {
+	if call.NFType != "" && nfType != "" && !strings.EqualFold(call.NFType, nfType) {
 		return false
 	}
 	if call.services != "" && service != "" {
 		return strings.Contains(call.services, service) || call.services == l.Request.Get(sbi.AccessScope) ||
 			call.services == l.Request.Get(sbi.DiscoveryPrefix+"service-names")
 	}
-	return call.nfType != "" && nfType != ""
-}
-
-// Refusal is a connection that was refused.
-type Refusal struct {
-	Client, Server netip.AddrPort
-	Time, Frame    int64
-	// ByReceiver tells that the originator of the linked error is known to have tried it.
-	ByReceiver bool
-}
-
-// Refused records a refused connection.
-func (h *History) Refused(e *decode.Exchange) {
-	h.refusals.Add(&Refusal{Client: e.Conn.Client, Server: e.Conn.Server, Time: e.EndTime, Frame: e.EndFrame})
-}
-
-// linkRefusal finds the connection that a relay failed to make before it answered 5xx.
-func (h *History) linkRefusal(r *route.Route, links *Links) {
-	if r.Root.Status < 500 || r.Hops[r.Origin].Leg != r.OriginLeg || !r.OriginLeg.Routed() {
-		return
-	}
-	l := r.OriginLeg
-	from := sort.Search(len(h.refusals), func(i int) bool { return h.refusals[i].Time >= l.Start })
-	for _, refusal := range h.refusals[from:min(from+reach, len(h.refusals))] {
-		toTarget := l.Target != nil && l.Target.Authority == refusal.Server.String()
-		byReceiver := r.View.SendsFrom(l.To, refusal.Client.Addr(), l.Start)
-		fromRelay := byReceiver && (l.Target == nil || !sbi.IsAddress(l.Target.Host))
-		if refusal.Time <= l.Done && (toTarget || fromRelay) {
-			linked := *refusal
-			linked.ByReceiver, links.Refusal = byReceiver, &linked
-			return
-		}
-	}
+	return call.NFType != "" && nfType != ""
 }

@@ -132,6 +132,16 @@ func (r *Route) follow() {
 	}
 }
 
+// Asked returns the first leg of Branch whose path is known, or else the last.
+func (r *Route) Asked() *tree.Span {
+	for _, l := range r.Branch {
+		if l.Path != "" {
+			return l
+		}
+	}
+	return r.Branch[len(r.Branch)-1]
+}
+
 // LacksMessages reports whether the capture lost a message on the way, so that it may have lost whole legs too.
 func (r *Route) LacksMessages() bool {
 	lacks := func(s *tree.Span) bool { return s.Request.Message == nil || s.Outcome == decode.Unseen }

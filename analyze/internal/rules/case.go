@@ -37,6 +37,8 @@ type Finding struct {
 type Case struct {
 	*route.Route
 	history.Links
+	// Subscriber is whom the request is about, unmasked, or "".
+	Subscriber string
 	// Loop is the verdict on the trace, where Looped.
 	Loop     loop.Verdict
 	Looped   bool

@@ -1,0 +1,59 @@
+package rules
+
+import (
+	"golang.org/x/net/http2"
+
+	"sbiscope/analyze/internal/tree"
+	"sbiscope/decode"
+	"sbiscope/internal/words"
+)
+
+func unanswered(c *Case) {
+	if c.Looped && c.Root.Answered() {
+		return // the legs of a loop are given up one after the other, and no node is to blame for that
+	}
+	for _, l := range c.Legs {
+		last := l.LastChild
+		if !l.Aborted() || l.Request.Message == nil || (last != nil && last.Aborted()) {
+			continue
+		}
+		silent, sender := l.To.Ref, c.SenderOf(l).Ref
+		f := Finding{Node: silent, Legs: []*tree.Span{l}, Title: say("%s does not answer", silent)}
+		if last != nil {
+			f.Likely = !last.Answered() || last.Done > l.Done
+		} else { // it may have passed the request on where no tap saw it, or where the legs could not be joined
+			unseenRelay := l.AddressesRelay() && !l.To.Relays && l.Outcome != decode.Reset
+			f.Likely = unseenRelay || (!l.Request.AllKnown && !l.To.IsProducer())
+		}
+		if last != nil && last.Answered() && last.Done > l.Done { // it was still waiting
+			f.Node, f.Legs = last.To.Ref, []*tree.Span{l, last}
+			f.Title = say("%s answers too late", f.Node)
+		}
+		f.Message = say("%s sent no response to %s: %s.", silent, sender, howItEnded(l))
+		if f.Node != silent {
+			f.Message = f.Message.then("It was waiting for %s, which took %s.", f.Node, words.Millis(float64(last.Done-last.Start)/1e6))
+		}
+		if c.Looped {
+			f.Message = f.Message.then("The request was in a loop.")
+			f.Advice = say("Fix the loop first, then check whether this node survived it.")
+		}
+		c.report(f)
+		if c.Looped {
+			return
+		}
+	}
+}
+
+func howItEnded(l *tree.Span) string {
+	after := " after " + words.Millis(float64(l.Done-l.Start)/1e6)
+	switch l.Outcome {
+	case decode.Reset:
+		return "it reset the stream with " + http2.ErrCode(l.Exchange.ErrCode).String() + after
+	case decode.Cancelled:
+		return "the sender gave up" + after
+	case decode.Closed:
+		return "the connection ended" + after
+	default:
+		return "it was still silent" + after
+	}
+}
