@@ -40,6 +40,9 @@ type Config struct {
 	Detail func(*Trace) bool
 	// OnLoop, where set, is told of each loop once, while it may still go on. Its trace has no messages.
 	OnLoop func(*Trace)
+	// OnConnection, where set, is told of each connection to an SBI address that failed below HTTP. That is no
+	// request: its Trace has only an ID, a Start, the client and the server as its Route, and one finding.
+	OnConnection func(*Trace)
 }
 
 // Names is a user's list of nodes.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sbiscope/analyze/internal/rules"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/phrase"
 )
 
@@ -53,6 +54,9 @@ type Finding struct {
 	Filter string  `json:"filter,omitempty"`
 	// ExtraMessages counts the captured requests and responses that the fault added.
 	ExtraMessages int `json:"extra_messages,omitempty"`
+	// Culprit and Evidence are those of the incident so far. Only Config.OnLoop gets them.
+	Culprit  *Node  `json:"culprit,omitempty"`
+	Evidence string `json:"evidence,omitempty"`
 	// Wording lets a Directory say Title, Message and Advice again with later names. It is for sbiscope's own use.
 	Wording *phrase.Wording[*Node] `json:"-"`
 }
@@ -80,6 +84,19 @@ type Incident struct {
 	Message    string   `json:"message"`
 	Advice     string   `json:"advice"`
 	Clause     string   `json:"clause"`
+	// Culprit is the node to fix, where the traffic shows it, and Evidence says why. For a loop it is the relay whose
+	// next hop is wrong; where any relay of the ring could be, Evidence lists their next hops.
+	Culprit  *Node  `json:"culprit,omitempty"`
+	Evidence string `json:"evidence,omitempty"`
+	// CausedBy is the ID of the root cause that explains the incident. A root cause has none.
+	CausedBy string `json:"caused_by,omitempty"`
+	// Background marks client errors about single subscribers that come at a low and steady rate.
+	Background bool `json:"background,omitempty"`
+	// Status and Cause are the answer of a failure.
+	Status int    `json:"status,omitempty"`
+	Cause  string `json:"cause,omitempty"`
+	// Operations lists what its requests asked for: up to eight, the commonest first.
+	Operations []string `json:"operations,omitempty"`
 	// Route, Frames and Filter are those of the first example. Where any is certain, that is the first which is.
 	Route  []*Node `json:"route"`
 	Frames []int64 `json:"frames,omitempty"`
@@ -90,7 +107,14 @@ type Incident struct {
 	ExtraMessages int64     `json:"extra_messages"`
 	First         time.Time `json:"first_seen"`
 	Last          time.Time `json:"last_seen"`
-	// Examples holds the IDs of up to five traces: the one that describes it, and then the earliest.
+	// Failed counts the requests that failed for it, each at one incident. A root cause adds those of its consequences.
+	Failed int64 `json:"failed_requests"`
+	// Retries counts the Requests that were another try of one that had failed.
+	Retries int64 `json:"retries,omitempty"`
+	// Connections counts those that failed below HTTP.
+	Connections int64 `json:"connections,omitempty"`
+	// Examples holds the IDs of up to five traces: the one that describes it, and then the earliest. It is empty where
+	// connections failed before any request was sent.
 	Examples []string `json:"examples"`
 	// Wording is that of the finding which describes the incident.
 	Wording *phrase.Wording[*Node] `json:"-"`
@@ -98,11 +122,16 @@ type Incident struct {
 
 // NewIncident starts the incident of which f, a diagnosis of t, is the first example. Its counts are 0.
 func NewIncident(t *Trace, f *Finding) Incident {
-	return Incident{
+	in := Incident{
 		ID: f.Incident, Kind: f.Kind, Severity: f.Severity, Confidence: f.Confidence,
 		Node: f.Node, Cycle: f.Cycle, Title: f.Title, Message: f.Message, Advice: f.Advice, Clause: f.Clause,
 		Route: t.Route, Frames: f.Frames, Filter: f.Filter, First: t.Start, Last: t.Start, Wording: f.Wording,
+		Culprit: f.Culprit, Evidence: f.Evidence,
 	}
+	if kind.Failure.Is(f.Kind) {
+		in.Status, in.Cause = t.Status, t.Cause
+	}
+	return in
 }
 
 // BlamePool puts the pool in the place of the incident's pod, for an incident that several of its pods have a part in.

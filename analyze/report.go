@@ -9,7 +9,6 @@ import (
 
 	"sbiscope/analyze/internal/join"
 	"sbiscope/analyze/internal/network"
-	"sbiscope/internal/kind"
 	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
@@ -17,11 +16,14 @@ import (
 // Report sums up all traces so far. Its nodes carry their latest identity.
 type Report struct {
 	Summary Summary `json:"summary"`
-	// Incidents lists the gravest, and of those the largest, first.
+	// Incidents lists the root causes first: the gravest, and of those the ones for which most requests failed. Their
+	// consequences, the background and the notices follow.
 	Incidents []Incident `json:"incidents"`
 	// Routes lists the ways that requests took without a loop, the busiest first.
 	Routes []RouteCount `json:"routes"`
 	Nodes  []NodeInfo   `json:"nodes"`
+	// Forwarding lists the next hops of each relay, by target.
+	Forwarding []Forwarding `json:"forwarding"`
 }
 
 // Summary counts the traffic.
@@ -57,20 +59,10 @@ func (a *Analyzer) Report() Report {
 		directory.UpdateIncident(&latest)
 		report.Incidents = append(report.Incidents, latest)
 	}
-	slices.SortFunc(report.Incidents, func(a, b Incident) int {
-		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()), cmp.Compare(loopsFirst(a), loopsFirst(b)),
-			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
-	})
+	directory.Explain(report.Incidents, &a.totals.sums)
+	report.Forwarding = directory.Forwarding(&a.totals.sums)
 	report.Routes = a.mergeRoutes(directory)
 	return report
-}
-
-// loopsFirst puts a loop before the errors that it causes.
-func loopsFirst(in Incident) int {
-	if kind.Loop.Is(in.Kind) {
-		return 0
-	}
-	return 1
 }
 
 // mergeRoutes adds up the routes whose nodes turned out to be the same.

@@ -12,6 +12,7 @@ import (
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/decode"
 	"sbiscope/internal/kind"
+	"sbiscope/internal/summary"
 	"sbiscope/internal/warning"
 )
 
@@ -34,6 +35,7 @@ type totals struct {
 	affected map[uint64]struct{}
 	routes   map[uint64]*routeCount
 	deadEnds map[string]*deadEnd
+	sums     summary.Sums
 }
 
 // incidentTotal is an incident as its first certain example, or else its first, describes it, and its counts.

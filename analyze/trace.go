@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"sbiscope/decode"
+	"sbiscope/internal/summary"
 )
 
 // Trace is one request, from its client to wherever it ended.
@@ -42,6 +43,8 @@ type Trace struct {
 	Legs []Leg `json:"legs"`
 	// LegsDropped counts the legs past the limit, which are not in Legs or Route.
 	LegsDropped int `json:"legs_dropped,omitempty"`
+	// Facts is what the trace adds to the sums from which root causes are found. It is for sbiscope's own use.
+	Facts []summary.Fact `json:"-"`
 }
 
 // Leg is one exchange of a Trace.
@@ -99,7 +102,7 @@ type Token struct {
 // Related links a Trace to another one.
 type Related struct {
 	ID string `json:"id"`
-	// Relation is "retry_of", "redirected_from", "discovery", "token" or
+	// Relation is "retry_of", "redirected_from", "discovery", "token", "depends_on" or
 	// "continues". A store adds their reverses and "same_request".
 	Relation string `json:"relation"`
 }

@@ -10,7 +10,7 @@ import (
 // layers lists each layer's folders, the lowest first. A package may import its own layer and those below it.
 var layers = [][]string{
 	{"internal/sbi", "internal/words", "internal/wireshark", "internal/traffic", "internal/phrase", "internal/kind"},
-	{"internal/warning", "internal/breakdown", "internal/summary", "internal/rootcause"},
+	{"internal/warning", "internal/breakdown", "internal/summary"},
 	{"capture"},
 	{"decode"},
 	{"analyze"},

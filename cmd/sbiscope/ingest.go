@@ -92,7 +92,7 @@ func printIngested(w io.Writer, result ingest.Result, took time.Duration) error 
 	if result.Replaced {
 		replaced = ", in place of the earlier copy"
 	}
-	verdict, _ := report.Verdict(result.Summary.Traces, result.Incidents)
+	verdict, _ := report.Verdict(result.Summary.Traces, result.Summary.Failed+result.Summary.Unanswered, result.Incidents)
 	_, err := fmt.Fprintf(w, "Stored %s (%s) of %s in %s as source %s%s.\n%s\n", words.Count(source.Traces, "trace"), words.Count(source.Exchanges, "exchange"),
 		words.Printable(source.Name), words.Millis(took.Seconds()*1000), source.ID, replaced, verdict)
 	return err

@@ -7,9 +7,15 @@ type Kind string
 
 // The kinds.
 const (
-	Loop          Kind = "loop"
-	HopExhaustion Kind = "hop_exhaustion"
-	RedirectLoop  Kind = "redirect_loop"
+	Loop           Kind = "loop"
+	HopExhaustion  Kind = "hop_exhaustion"
+	RedirectLoop   Kind = "redirect_loop"
+	Unreachable    Kind = "unreachable"
+	Unanswered     Kind = "unanswered"
+	Overloaded     Kind = "overloaded"
+	Slow           Kind = "slow"
+	DiscoveryEmpty Kind = "discovery_empty"
+	RouteChanged   Kind = "route_changed"
 	// Failure is an error response that no finding explains.
 	Failure Kind = "failure"
 )

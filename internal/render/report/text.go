@@ -24,7 +24,7 @@ const (
 // Text writes the diagnosis for people: the verdict, the incidents, and what limits them.
 func Text(w io.Writer, r analyze.Report, quality analyze.Quality, style Style) error {
 	p := newPage(style)
-	verdict, severity := Verdict(r.Summary.Traces, r.Incidents)
+	verdict, severity := Verdict(r.Summary.Traces, r.Summary.Failed+r.Summary.Unanswered, r.Incidents)
 	p.paragraph(plain, "", 0, colourOf(severity), verdict)
 	if r.Summary.Traces > 0 {
 		p.paragraph(plain, "", 0, dim, scope(r.Summary))

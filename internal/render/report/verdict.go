@@ -10,50 +10,76 @@ import (
 	"sbiscope/internal/words"
 )
 
-// Verdict sums up incidents in one sentence, and gives the gravest severity
-// that it speaks of: "" where nothing but notices was found.
-func Verdict(requests int64, incidents []analyze.Incident) (string, analyze.Severity) {
-	if requests == 0 {
-		return "No SBI traffic was found.", ""
-	}
-	of := func(n int64) string { return words.Number(n) + " of " + words.Count(requests, "request") }
-	if count, n := Tally(incidents, "loop"); count > 0 {
-		noun, verb := "routing loop", "went"
-		if !slices.ContainsFunc(incidents, func(in analyze.Incident) bool { return kind.Loop.Is(in.Kind) && !kind.Likely.Is(in.Confidence) }) {
-			noun, verb = "likely routing loop", "seemed to go"
-		}
-		return fmt.Sprintf("%s: %s %s in circles.", words.Count(count-repeated(incidents), noun), of(n), verb), analyze.SeverityError
-	}
-	if count, n := Tally(incidents, "redirect_loop"); count > 0 {
-		return fmt.Sprintf("%s: %s came back to a node that had sent them away.", words.Count(count, "redirect loop"), words.Count(n, "request")), analyze.SeverityError
-	}
-	if _, n := Tally(incidents, "hop_exhaustion"); n > 0 {
-		return fmt.Sprintf("No loop seen, but %s ran out of SCP hops.", of(n)), analyze.SeverityError
-	}
-	warnings := 0
-	for i := range incidents {
-		if incidents[i].Severity == analyze.SeverityWarning {
-			warnings++
-		}
-	}
-	_, failed := Tally(incidents, "failure")
-	switch {
-	case warnings > 0 && failed > 0:
-		return fmt.Sprintf("No loop seen. %s failed, and there %s.", of(failed), thereAre(warnings)), analyze.SeverityWarning
-	case warnings > 0:
-		return fmt.Sprintf("No loop seen in %s, but there %s.", words.Count(requests, "request"), thereAre(warnings)), analyze.SeverityWarning
-	case failed > 0:
-		return fmt.Sprintf("No loop seen. %s got an error.", of(failed)), analyze.SeverityFailure
-	default:
-		return fmt.Sprintf("No loop and no error seen in %s.", words.Count(requests, "request")), ""
-	}
+// maxNamed is how many root causes the verdict names. The list below it has the others.
+const maxNamed = 3
+
+// IsRootCause reports whether an incident is one of those to read: no consequence, no background and no notice.
+func IsRootCause(in *analyze.Incident) bool {
+	return in.CausedBy == "" && !in.Background && in.Severity != analyze.SeverityNotice
 }
 
-func thereAre(warnings int) string {
-	if warnings == 1 {
-		return "is 1 warning"
+// Verdict names the root causes among incidents, which are in the order of a report, and says how many of the requests
+// failed. It gives the gravest severity that it speaks of: "" where there is no root cause.
+func Verdict(requests, failed int64, incidents []analyze.Incident) (string, analyze.Severity) {
+	var roots []*analyze.Incident
+	for i := range incidents {
+		if IsRootCause(&incidents[i]) {
+			roots = append(roots, &incidents[i])
+		}
 	}
-	return "are " + words.Count(warnings, "warning")
+	all := words.Count(requests, "request")
+	cost := fmt.Sprintf("%s of %s failed.", words.Number(failed), all)
+	switch {
+	case requests == 0 && len(roots) == 0:
+		return "No SBI traffic was found.", ""
+	case requests == 0:
+		cost = "No request was sent."
+	case failed == 0 && len(roots) == 0:
+		return fmt.Sprintf("No loop and no error seen in %s.", all), ""
+	case failed == 0:
+		cost = fmt.Sprintf("No failure was seen in %s.", all)
+	}
+	if len(roots) == 0 {
+		return fmt.Sprintf("No loop and no fault seen. %s", cost), ""
+	}
+	text := fmt.Sprintf("%s: %s. %s", words.Count(len(roots), "root cause"), nameAll(roots), cost)
+	isLoop := func(in *analyze.Incident) bool { return kind.Loop.Is(in.Kind) || kind.RedirectLoop.Is(in.Kind) }
+	if requests > 0 && !slices.ContainsFunc(roots, isLoop) {
+		text += " No loop seen."
+	}
+	return text, roots[0].Severity
+}
+
+func nameAll(roots []*analyze.Incident) string {
+	var names []string
+	for i, in := range roots {
+		if i == maxNamed && len(roots) > maxNamed+1 {
+			return words.List(append(names, words.Number(len(roots)-i)+" more"))
+		}
+		names = append(names, title(Fault(in), in.Confidence))
+	}
+	return words.List(names)
+}
+
+// Fault says in a few words what is wrong, and where.
+func Fault(in *analyze.Incident) string {
+	node := in.Node.String()
+	if in.Culprit != nil {
+		node = in.Culprit.String()
+	}
+	switch kind.Kind(in.Kind) {
+	case kind.Loop:
+		if in.Culprit != nil {
+			return "a routing loop from a wrong route at " + node
+		}
+		return "a routing loop through " + node
+	case kind.RedirectLoop:
+		return "a redirect loop at " + node
+	case kind.HopExhaustion:
+		return "hop exhaustion at " + node
+	default:
+		return in.Title
+	}
 }
 
 // Tally counts the incidents of a kind, and their requests.
@@ -64,20 +90,4 @@ func Tally(incidents []analyze.Incident, kind string) (count int, requests int64
 		}
 	}
 	return count, requests
-}
-
-// repeated counts the loops whose ring was not seen, and whose rejecting relay lies in the ring of another.
-func repeated(incidents []analyze.Incident) (count int) {
-	inRing := map[string]bool{}
-	for i := range incidents {
-		for _, n := range incidents[i].Cycle {
-			inRing[n.ID] = inRing[n.ID] || (n.ID != "" && kind.Loop.Is(incidents[i].Kind))
-		}
-	}
-	for i := range incidents {
-		if in := &incidents[i]; kind.Loop.Is(in.Kind) && len(in.Cycle) == 0 && len(in.Route) > 0 && inRing[in.Route[len(in.Route)-1].ID] {
-			count++
-		}
-	}
-	return count
 }

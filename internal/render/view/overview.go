@@ -63,7 +63,7 @@ func (o Overview) Verdict() (v Verdict) {
 	if loops := o.Unstored(); len(loops) > 0 {
 		return Verdict{circlingVerdict(loops), analyze.SeverityError, &Card{Links: o.Links, Incident: &loops[0]}}
 	}
-	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.all())
+	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.Totals().Errors, o.all())
 	if o.Param("cursor") != "" { // the gravest incident is on the first page
 		return v
 	}
