@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"slices"
 	"time"
 
 	"sbiscope/analyze/internal/bounded"
@@ -8,7 +9,11 @@ import (
 	"sbiscope/analyze/internal/join"
 	"sbiscope/analyze/internal/loop"
 	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/rootcause"
+	"sbiscope/analyze/internal/rules"
 	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/kind"
+	"sbiscope/internal/summary"
 )
 
 // alarmLife is longer than the decoder waits for a response, and so than a tree stays in its bucket without growing.
@@ -21,6 +26,9 @@ type alarms struct {
 	due []*tree.Span
 	// told holds the ID of the first leg of each.
 	told bounded.Map[uint64, struct{}]
+	// nodes names the nodes in their evidence, as the snapshot nodesOf has them.
+	nodes   Directory
+	nodesOf *network.Snapshot
 }
 
 // wereRaised reports whether a loop was told under one of a tree's legs. More legs may have joined it since.
@@ -49,12 +57,12 @@ func (a *Analyzer) growing(first *tree.Span) {
 
 // raiseAlarms tells of the loops that are due, which were joined by that view.
 func (a *Analyzer) raiseAlarms(joinedBy *network.View) {
-	c := &a.current
+	c := a.current
 	for _, first := range a.alarms.due {
 		if a.view != joinedBy {
 			first = a.joinAgain([]*tree.Span{first})[0]
 		}
-		c.View, c.Links = a.view, history.Links{}
+		c.View, c.Links, c.Needs = a.view, history.Links{}, nil
 		c.Build(first, join.MaxLegs)
 		c.DiagnoseLoop()
 		if !c.Looped {
@@ -64,9 +72,31 @@ func (a *Analyzer) raiseAlarms(joinedBy *network.View) {
 		c.Subscriber = a.subscribers.Of(c.Route)
 		a.identify(c, nil)
 		if a.config.OnLoop != nil {
-			a.config.OnLoop(a.door.trace(c, nil))
+			a.config.OnLoop(a.alarm(c, nil))
 		}
 	}
 	clear(a.alarms.due)
 	a.alarms.due = a.alarms.due[:0]
+}
+
+// alarm writes down the trace of a loop, with the culprit that the traffic so far shows. failure may be nil.
+func (a *Analyzer) alarm(c *rules.Case, failure *rules.Failure) *Trace {
+	t := a.door.trace(c, failure)
+	loop := &t.Findings[slices.IndexFunc(t.Findings, func(f Finding) bool { return kind.Loop.Is(f.Kind) })]
+	var ring []*summary.Sum
+	for _, fact := range a.door.stepFacts(nil, c, loop.Incident) {
+		if start := t.Start.UnixNano(); fact.Kind == summary.Circled {
+			ring = append(ring, &summary.Sum{Key: fact.Key, Tally: summary.Once(start, fact.Frame)})
+		}
+	}
+	blame := rootcause.BlameRing(ring, &a.totals.sums)
+	loop.Culprit, loop.Evidence = a.latestNodes().blame(&blame)
+	return t
+}
+
+func (a *Analyzer) latestNodes() Directory {
+	if a.alarms.nodesOf != a.snapshot {
+		a.alarms.nodes, a.alarms.nodesOf = NewDirectory(a.Nodes()), a.snapshot
+	}
+	return a.alarms.nodes
 }

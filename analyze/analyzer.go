@@ -7,9 +7,14 @@ package analyze
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"os"
 	"time"
 
+	"sbiscope/analyze/internal/bounded"
+	"sbiscope/analyze/internal/depend"
+	"sbiscope/analyze/internal/discovery"
+	"sbiscope/analyze/internal/forwarding"
 	"sbiscope/analyze/internal/history"
 	"sbiscope/analyze/internal/incident"
 	"sbiscope/analyze/internal/join"
@@ -18,11 +23,14 @@ import (
 	"sbiscope/analyze/internal/mend"
 	"sbiscope/analyze/internal/names"
 	"sbiscope/analyze/internal/network"
-	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/pace"
+	"sbiscope/analyze/internal/reach"
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/analyze/internal/subscriber"
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
+	"sbiscope/internal/breakdown"
+	"sbiscope/internal/summary"
 )
 
 // Config holds the settings of an Analyzer. Its zero value is ready for use.
@@ -85,8 +93,15 @@ type Analyzer struct {
 
 	history     *history.History
 	subscribers subscriber.Follower
-	// current is the trace under diagnosis. It is reused for each.
-	current   rules.Case
+	records     *depend.Index
+	paces       *pace.Paces
+	habits      forwarding.Habits
+	discoveries discovery.Log
+	connections reach.Failures
+	// current is the trace under diagnosis. It is reused for each, unless it is put among the postponed.
+	current   *rules.Case
+	postponed bounded.Queue[*postponed]
+	facts     []summary.Fact // scratch
 	incidents *incident.IDs
 	alarms    alarms
 	door      *door
@@ -106,7 +121,7 @@ func New(config Config, emit func(*Trace)) *Analyzer {
 	a.model = network.NewModel(cmp.Or(config.Names, &Names{}).list)
 	a.learner = learn.Learner{Model: a.model, Reader: &a.reader}
 	a.history = history.New(&a.reader)
-	a.current = rules.Case{Route: &route.Route{Reader: &a.reader}}
+	a.records, a.paces, a.current = depend.NewIndex(), pace.New(), a.newCase()
 	a.alarms.told.Life = alarmLife
 	a.waiting.delay = fileDelay
 	joining := join.Config{
@@ -137,7 +152,7 @@ func (a *Analyzer) Add(event decode.Event) {
 		}
 		a.buckets.End(e)
 	case decode.Refused:
-		a.history.Refused(e)
+		a.connections.Add(&reach.Failure{Conn: e.Conn, Breakdown: breakdown.Breakdown{Kind: breakdown.Refused, Start: e.EndTime, Time: e.EndTime, Frame: e.EndFrame}})
 	case decode.Advanced:
 		a.now = event.Time
 		a.buckets.Advance(a.now)
@@ -147,8 +162,13 @@ func (a *Analyzer) Add(event decode.Event) {
 		for a.waiting.hasDue(a.now) {
 			a.leave(a.waiting.pop())
 		}
+		a.finishDue(a.now)
+		a.judgeConnections(a.now)
 	}
 }
+
+// endOfTime is later than any capture.
+const endOfTime = math.MaxInt64
 
 // Flush hands on every trace, as at the end of a capture.
 func (a *Analyzer) Flush() {
@@ -157,7 +177,9 @@ func (a *Analyzer) Flush() {
 	for a.waiting.Len() > 0 {
 		a.leave(a.waiting.pop())
 	}
+	a.finishDue(endOfTime)
 	a.publish()
+	a.judgeConnections(endOfTime)
 }
 
 // publish moves the view on to all that has been learnt. It runs only as capture time advances.
@@ -202,46 +224,4 @@ func (a *Analyzer) leave(w waitingTree) {
 func (a *Analyzer) joinAgain(trees []*tree.Span) []*tree.Span {
 	legs, cuts := join.Collect(trees)
 	return join.Join(legs, cuts, a.view)
-}
-
-// diagnose finds a tree's route and what is wrong with it, and hands on its trace.
-func (a *Analyzer) diagnose(first *tree.Span, g *group) {
-	c := &a.current
-	c.View = g.view
-	c.Build(first, join.MaxLegs)
-	a.learner.Conduct(c.Route)
-	a.history.Add(c.Route, g.ongoing, &c.Links)
-	c.Subscriber = a.subscribers.Of(c.Route)
-	c.Diagnose()
-	failure := c.Failure()
-	a.identify(c, failure)
-	a.totals.count(c)
-	if c.Looped && c.Continues == 0 && !a.alarms.wereRaised(first) && a.config.OnLoop != nil {
-		a.config.OnLoop(a.door.trace(c, failure))
-	}
-	var t *Trace
-	written := func() *Trace {
-		if t == nil {
-			t = a.door.trace(c, failure)
-		}
-		return t
-	}
-	a.totals.group(c, failure, written)
-	if a.emit == nil {
-		return
-	}
-	if a.config.Detail == nil || a.config.Detail(written()) {
-		a.door.addMessages(written(), c.Legs, a.config.Inputs)
-	}
-	a.emit(written())
-}
-
-// identify gives each diagnosis of a case its incident. failure may be nil.
-func (a *Analyzer) identify(c *rules.Case, failure *rules.Failure) {
-	for i := range c.Findings {
-		c.Findings[i].Incident = a.incidents.Of(&c.Findings[i], c)
-	}
-	if failure != nil && !failure.Explained {
-		failure.Incident = a.incidents.Of(&failure.Finding, c)
-	}
 }

@@ -21,7 +21,7 @@ func (d *door) trace(c *rules.Case, failure *rules.Failure) *Trace {
 	root := c.Root
 	t := &Trace{
 		ID: history.FormatID(c.First.ID()), Start: startOf(c), Status: root.Status, Cause: d.text(root.Cause()),
-		Route: make([]*Node, len(c.Hops)), Findings: make([]Finding, len(c.Findings)), Related: related(&c.Links),
+		Route: make([]*Node, len(c.Hops)), Findings: make([]Finding, len(c.Findings)), Related: related(c),
 		Legs: d.legs(c), LegsDropped: c.Dropped,
 	}
 	if answered := &t.Legs[root.Index]; answered.DurationMS > 0 {
@@ -38,7 +38,7 @@ func (d *door) trace(c *rules.Case, failure *rules.Failure) *Trace {
 		problem := c.OriginLeg.Problem
 		t.Originator = d.node(failure.Node)
 		t.Failure = &Failure{
-			Finding: d.finding(&failure.Finding), Meaning: failure.Meaning, Detail: d.text(problem.Detail),
+			Finding: d.finding(&failure.Finding), Meaning: failure.Meaning, Detail: d.text(cmp.Or(problem.Detail, failure.Reason.Detail)),
 			InvalidParams: d.texts(problem.InvalidParams), RelayedBy: d.nodeList(failure.RelayedBy),
 		}
 		t.Failure.Clause = failure.Clause
@@ -112,8 +112,8 @@ func mode(c *rules.Case, asked *tree.Span) string {
 	}
 }
 
-func related(links *history.Links) []Related {
-	all := []Related{}
+func related(c *rules.Case) []Related {
+	all, links := []Related{}, &c.Links
 	if links.Before != nil && links.Redirected {
 		all = append(all, Related{history.FormatID(links.Before.ID), "redirected_from"})
 	} else if links.Before != nil {
@@ -124,6 +124,9 @@ func related(links *history.Links) []Related {
 	}
 	for _, call := range links.Calls {
 		all = append(all, Related{history.FormatID(call.ID), call.Relation})
+	}
+	for _, need := range c.Needs {
+		all = append(all, Related{history.FormatID(need.ID), "depends_on"})
 	}
 	return all
 }

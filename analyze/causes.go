@@ -2,6 +2,8 @@ package analyze
 
 import (
 	"cmp"
+	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -9,6 +11,7 @@ import (
 	"sbiscope/internal/kind"
 	"sbiscope/internal/phrase"
 	"sbiscope/internal/summary"
+	"sbiscope/internal/words"
 )
 
 // Forwarding is where one relay sent the requests for one target.
@@ -35,6 +38,7 @@ type NextHop struct {
 // Explain finds the root causes among incidents, and sorts them as a Report does. It reads their ID, kind, severity,
 // times and counts. It is for sbiscope's own use.
 func (d Directory) Explain(incidents []Incident, sums *summary.Sums) {
+	d = d.withNodesOf(incidents)
 	cases := make([]rootcause.Incident, len(incidents))
 	for i := range incidents {
 		in := &incidents[i]
@@ -49,12 +53,26 @@ func (d Directory) Explain(incidents []Incident, sums *summary.Sums) {
 		in.CausedBy, in.Background, in.Operations = found.CausedBy, found.Background, found.Operations
 		in.Failed, in.Connections, in.Retries = found.Failed, found.Connections, found.Retries
 		in.Culprit, in.Evidence = d.blame(&found.Blame)
+		in.tellRetries()
 	}
 	slices.SortFunc(incidents, func(a, b Incident) int {
 		return cmp.Or(cmp.Compare(a.shelf(), b.shelf()), cmp.Compare(a.Severity.Rank(), b.Severity.Rank()),
 			cmp.Compare(b.Failed, a.Failed), cmp.Compare(a.loopsFirst(), b.loopsFirst()),
 			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
 	})
+}
+
+// tellRetries adds to the message of an overload how much of the load was retries.
+func (in *Incident) tellRetries() {
+	if !kind.Overloaded.Is(in.Kind) || in.Wording == nil || in.Retries == 0 {
+		return
+	}
+	in.Message = fmt.Sprintf("%s %s of the %s were retries", in.Wording.Message, words.Number(in.Retries),
+		words.Count(in.Requests, "request"))
+	if first := in.Requests - in.Retries; first > 0 {
+		in.Message += fmt.Sprintf(", which made its load %.1f times as high", float64(in.Requests)/float64(first))
+	}
+	in.Message += "."
 }
 
 // shelf orders the parts of a report: root causes, their consequences, the background and the notices.
@@ -104,6 +122,20 @@ func (d Directory) Forwarding(sums *summary.Sums) []Forwarding {
 		all = append(all, f)
 	}
 	return all
+}
+
+// withNodesOf adds the nodes that only incidents tell of, such as an address that never took a connection.
+func (d Directory) withNodesOf(incidents []Incident) Directory {
+	byID := map[string]*Node{}
+	for i := range incidents {
+		for _, n := range append([]*Node{incidents[i].Node}, incidents[i].Route...) {
+			if n != nil && n.ID != "" && (byID[n.ID] == nil || byID[n.ID].Address == "") {
+				byID[n.ID] = n
+			}
+		}
+	}
+	maps.Copy(byID, d.byID)
+	return Directory{byID}
 }
 
 func (d Directory) latestID(id string) string { return d.node(id).ID }

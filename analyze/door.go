@@ -8,6 +8,7 @@ import (
 	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/internal/phrase"
+	"sbiscope/internal/words"
 )
 
 // door is where results leave the analysis. Every exported value that holds captured text is made by one of its
@@ -17,6 +18,8 @@ type door struct {
 	// nodes lets traces share their nodes, also across snapshots. byRef spares most of the comparing.
 	nodes leg.Memo[Node, *Node]
 	byRef leg.Memo[*network.Ref, *Node]
+	// subjects holds the masked targets and services of facts.
+	subjects leg.Memo[string, string]
 }
 
 func newDoor(maskKey []byte) *door { return &door{masker: mask.New(maskKey)} }
@@ -71,11 +74,17 @@ func (d *door) phrase(text rules.Text) phrase.Phrase[*Node] {
 	return s.phrase
 }
 
+// maxQuoted is two lines of a terminal.
+const maxQuoted = 160
+
 type speaker struct {
 	door   *door
 	phrase phrase.Phrase[*Node]
 }
 
-func (s *speaker) Words(words string)    { s.phrase.AddWords(words) }
-func (s *speaker) Value(value string)    { s.phrase.AddWords(s.door.text(value)) }
+func (s *speaker) Words(words string) { s.phrase.AddWords(words) }
+func (s *speaker) Value(value string) { s.phrase.AddWords(s.door.text(value)) }
+func (s *speaker) Quote(text rules.Quoted) {
+	s.phrase.AddWords(`"` + words.Clip(s.door.masker.Prose(string(text)), maxQuoted) + `"`)
+}
 func (s *speaker) Node(ref *network.Ref) { s.phrase.AddNode(s.door.node(ref)) }

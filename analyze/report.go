@@ -103,6 +103,7 @@ func (a *Analyzer) Quality() Quality {
 	for _, limit := range []warning.Warning{
 		{Kind: warning.LegsPerTrace, Value: join.MaxLegs}, {Kind: warning.Incidents, Value: maxIncidents},
 		{Kind: warning.SubscribersCounted, Value: maxSubscribers}, {Kind: warning.Nodes, Value: network.MaxNodes},
+		{Kind: warning.Facts, Value: maxFacts},
 	} {
 		limit.Count = q.Limits[string(limit.Kind)]
 		if limit.Count > 0 {

@@ -22,6 +22,8 @@ const (
 	maxSubscribers = 1 << 20 // in all incidents together
 	maxRoutes      = 2000
 	maxDeadEnds    = 1000
+	// maxFacts holds 50 relays with 1,000 targets each, and a few facts for every incident.
+	maxFacts = 250_000
 )
 
 // totals sums traces up in bounded memory.
@@ -155,18 +157,38 @@ func (s *totals) countDeadEnd(c *rules.Case) {
 	}
 }
 
+// example is a request, or a failed connection, as its incidents count it.
+type example struct {
+	// id is 0 for a connection.
+	id         uint64
+	start      time.Time
+	subscriber string
+}
+
 // group adds a case to its incidents. failure may be nil. It asks for the trace only where that is to describe one.
 func (s *totals) group(c *rules.Case, failure *rules.Failure, trace func() *Trace) {
+	if len(c.Findings) == 0 && failure == nil {
+		return
+	}
+	request := example{c.First.ID(), startOf(c), c.Subscriber}
 	for i := range c.Findings {
-		s.add(&c.Findings[i], c, func() Incident { return NewIncident(trace(), &trace().Findings[i]) })
+		s.add(&c.Findings[i], request, func() Incident { return NewIncident(trace(), &trace().Findings[i]) })
 	}
 	if failure != nil && !failure.Explained {
-		s.add(&failure.Finding, c, func() Incident { return NewIncident(trace(), &trace().Failure.Finding) })
+		s.add(&failure.Finding, request, func() Incident { return NewIncident(trace(), &trace().Failure.Finding) })
 	}
 }
 
-func (s *totals) add(f *rules.Finding, c *rules.Case, describe func() Incident) {
-	in, start := s.incidents[f.Incident], startOf(c)
+// sum adds the facts of a trace that began at that time.
+func (s *totals) sum(facts []summary.Fact, start int64) {
+	s.sums.Count(facts, start)
+	if s.sums.Len() > maxFacts {
+		s.quality.Limits[string(warning.Facts)] += int64(s.sums.Halve())
+	}
+}
+
+func (s *totals) add(f *rules.Finding, e example, describe func() Incident) {
+	in, start := s.incidents[f.Incident], e.start
 	if in == nil {
 		// Notices and failures may be countless, and must leave room for what matters.
 		room := maxIncidents - len(s.incidents)
@@ -177,22 +199,24 @@ func (s *totals) add(f *rules.Finding, c *rules.Case, describe func() Incident) 
 		in = &incidentTotal{described: describe(), first: start, last: start, pod: f.Node.OwnID}
 		s.incidents[f.Incident] = in
 	}
-	id := history.FormatID
-	switch {
-	case !f.Likely && kind.Likely.Is(in.described.Confidence):
-		in.described, in.pod, in.severalPods = describe(), f.Node.OwnID, false
-		in.examples = slices.Insert(in.examples[:min(len(in.examples), maxExamples-1)], 0, id(c.First.ID()))
-	case len(in.examples) < maxExamples:
-		in.examples = append(in.examples, id(c.First.ID()))
+	place := len(in.examples)
+	if !f.Likely && kind.Likely.Is(in.described.Confidence) {
+		in.described, in.pod, in.severalPods, place = describe(), f.Node.OwnID, false, 0
+	}
+	in.first, in.last = earlier(in.first, start), later(in.last, start)
+	if e.id == 0 {
+		return
+	}
+	if place < maxExamples {
+		in.examples = slices.Insert(in.examples[:min(len(in.examples), maxExamples-1)], place, history.FormatID(e.id))
 	}
 	if node := in.described.Node; node.Pool != nil && f.Node.Pool != nil {
 		in.severalPods = in.severalPods || (f.Node.OwnID != in.pod && f.Node.ID != node.ID)
 	}
 	in.requests++
 	in.extraMessages += int64(f.ExtraMessages)
-	in.first, in.last = earlier(in.first, start), later(in.last, start)
 	if s.affected != nil {
-		s.countSubscriber(in, f.Incident, c.Subscriber)
+		s.countSubscriber(in, f.Incident, e.subscriber)
 	}
 }
 
@@ -212,7 +236,7 @@ func (s *totals) countSubscriber(in *incidentTotal, incident uint64, subscriber 
 func (in *incidentTotal) incident() Incident {
 	out := in.described
 	out.Requests, out.Subscribers, out.ExtraMessages = in.requests, in.subscribers, in.extraMessages
-	out.First, out.Last, out.Examples = in.first, in.last, slices.Clone(in.examples)
+	out.First, out.Last, out.Examples = in.first, in.last, append([]string{}, in.examples...)
 	if in.severalPods {
 		out.BlamePool()
 	}

@@ -11,6 +11,9 @@ type Tally struct {
 	Count, First, Last, Frame int64
 }
 
+// Once is the tally of a fact that one trace shows.
+func Once(start, frame int64) Tally { return Tally{1, start, start, frame} }
+
 // Add takes in another tally of the same fact.
 func (t *Tally) Add(other Tally) {
 	if t.Count == 0 {
@@ -39,7 +42,7 @@ type Sums struct {
 // Count adds the facts of a trace that began at that time.
 func (s *Sums) Count(facts []Fact, start int64) {
 	for i := range facts {
-		s.Add(facts[i].Key, Tally{1, start, start, facts[i].Frame})
+		s.Add(facts[i].Key, Once(start, facts[i].Frame))
 	}
 }
 

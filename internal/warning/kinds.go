@@ -70,4 +70,5 @@ const (
 	Incidents          Kind = "incidents"
 	SubscribersCounted Kind = "subscribers_counted"
 	Nodes              Kind = "nodes"
+	Facts              Kind = "facts"
 )

@@ -73,3 +73,6 @@ func oneOf(values []string) string {
 	}
 	return " in {" + strings.Join(values, ",") + "}"
 }
+
+// Connection selects the packets of the connection that a client opened.
+func Connection(client netip.AddrPort) string { return fmt.Sprintf("tcp.port==%d", client.Port()) }

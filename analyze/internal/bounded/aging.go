@@ -24,6 +24,18 @@ func (m *Map[K, V]) Get(key K) (V, bool) {
 	return value, ok
 }
 
+// Use returns the value of a key, and keeps it as if it were put at that time.
+func (m *Map[K, V]) Use(key K, now int64) (V, bool) {
+	if value, ok := m.young[key]; ok {
+		return value, true
+	}
+	value, ok := m.old[key]
+	if ok {
+		m.Put(key, value, now)
+	}
+	return value, ok
+}
+
 // Take returns the value of a key and removes it.
 func (m *Map[K, V]) Take(key K) (V, bool) {
 	value, ok := m.Get(key)

@@ -29,8 +29,6 @@ type Links struct {
 	Calls []LinkedCall
 	// Regranted is, for an SCP's token request, the still valid token that it got earlier.
 	Regranted *Grant
-	// Refusal is the connection that the error's originator could not make.
-	Refusal *Refusal
 }
 
 // History remembers recent traces.
@@ -40,7 +38,6 @@ type History struct {
 	ongoing  bounded.Map[uint64, uint64]
 	grants   bounded.Map[string, *Grant]
 	calls    bounded.Recent[*Call]
-	refusals bounded.Recent[*Refusal]
 }
 
 // New returns an empty History.
@@ -67,7 +64,6 @@ func (h *History) Add(r *route.Route, ongoing bool, links *Links) {
 	}
 	h.linkCalls(r, links)
 	h.noteCall(r, links)
-	h.linkRefusal(r, links)
 }
 
 // Continues reports whether a request is the later part of a loop that was cut in parts.

@@ -2,6 +2,7 @@ package incident
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -52,16 +53,25 @@ func (ids *IDs) Of(f *rules.Finding, c *rules.Case) uint64 {
 		slices.Sort(keys)
 		return hash(f.Rule.Kind, f.Cause, strings.Join(keys, "\x00"))
 	}
+	return ids.AtNode(f, c.Root.Start)
+}
+
+// AtNode returns the incident of a finding without a ring.
+func (ids *IDs) AtNode(f *rules.Finding, now int64) uint64 {
+	cause := f.Cause
+	if f.IsSymptom() && f.Upstream != 0 {
+		cause += "\x00" + strconv.FormatUint(f.Upstream, 16)
+	}
 	// A node's ID changes when it turns out to be a part of another, so it is looked for under its own too.
 	node := f.Node.PoolOrSelf()
-	byID := hash(f.Rule.Kind, f.Cause, rules.Key(node))
+	byID := hash(f.Rule.Kind, cause, rules.Key(node))
 	id, known := ids.byNode.Get(byID)
 	if !known && node.OwnID != "" {
-		id, known = ids.byNode.Get(hash(f.Rule.Kind, f.Cause, node.OwnID))
+		id, known = ids.byNode.Get(hash(f.Rule.Kind, cause, node.OwnID))
 	}
 	if !known {
 		id = byID
 	}
-	ids.byNode.Put(byID, id, c.Root.Start)
+	ids.byNode.Put(byID, id, now)
 	return id
 }

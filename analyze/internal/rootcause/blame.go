@@ -1,6 +1,7 @@
 package rootcause
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -8,7 +9,6 @@ import (
 	"sbiscope/internal/kind"
 	"sbiscope/internal/phrase"
 	"sbiscope/internal/summary"
-	"sbiscope/internal/words"
 )
 
 // Node is a node's ID in a sentence.
@@ -76,17 +76,10 @@ func (in *Incident) blame(sums *summary.Sums) (b Blame) {
 			return Blame{}
 		}
 	}
-	deed, listed := deeds[in.Kind]
-	if listed && (in.Kind != kind.Unreachable || named[0].About == "") {
-		b.say("From %s on, "+deed+".", since(all), Node(b.Culprit))
-	} else if named[0].About != "" {
-		b.say("From %s on, %s %s.", since(all), Node(b.Culprit), named[0].About)
-	} else {
-		b.say("From %s on, %s did so itself.", since(all), Node(b.Culprit))
+	deed := cmp.Or(deeds[in.Kind], "%s was seen to do so")
+	if own := named[0].About; own != "" {
+		deed = "%s " + own
 	}
-	if retries := in.Retries; retries > 0 && retries < in.Requests {
-		b.say("%s of the %s were retries, which multiplied its load by %s.", words.Number(retries),
-			words.Count(in.Requests, "request"), fmt.Sprintf("%.1f", float64(in.Requests)/float64(in.Requests-retries)))
-	}
+	b.say("From %s on, "+deed+".", since(all), Node(b.Culprit))
 	return b
 }

@@ -1,6 +1,8 @@
 package rootcause
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"sbiscope/internal/kind"
@@ -32,10 +34,7 @@ func fold(all []*Incident, byID map[string]*Incident) {
 		in.foldSilence(blockers)
 	}
 	for _, in := range all {
-		in.foldFollower(byID)
-	}
-	for _, in := range all {
-		in.foldWaiter(blockers)
+		in.foldSufferer(byID, blockers)
 	}
 	for _, in := range all {
 		for _, sum := range in.facts[summary.Symptom] {
@@ -68,32 +67,65 @@ func (in *Incident) foldSilence(blockers map[place][]*Incident) {
 	for _, silent := range in.commonest(summary.Blocks) {
 		for _, cause := range blockers[place{silent.Node, silent.About}] {
 			inSpan := in.First >= cause.First-maxHerald && in.First <= cause.Last+slack
-			if in.cause == nil && cause.Kind != kind.Unanswered && inSpan {
+			if in.cause == nil && cause.silences() && inSpan {
 				in.cause, cause.onset = cause, min(cause.onset, in.First)
 			}
 		}
 	}
 }
 
-// foldFollower folds an incident under the one that most of its requests were seen to suffer from.
-func (in *Incident) foldFollower(byID map[string]*Incident) {
-	if in.total(summary.Follows).Count*2 <= in.Requests {
+// silences reports whether the incident is a reason for its own node not to answer.
+func (in *Incident) silences() bool {
+	return in.Kind == kind.Unreachable || in.Kind == kind.Slow || in.Kind == kind.Overloaded
+}
+
+// foldSufferer folds an incident where most of its requests were seen to suffer from others, or were for places that
+// others blocked at that time. Its cause is the one that accounts for the most.
+func (in *Incident) foldSufferer(byID map[string]*Incident, blockers map[place][]*Incident) {
+	var causes []*Incident
+	votes, total := map[*Incident]int64{}, int64(0)
+	vote := func(cause *Incident, count int64) {
+		if votes[cause] == 0 {
+			causes = append(causes, cause)
+		}
+		votes[cause] += count
+		total += count
+	}
+	for _, sum := range in.facts[summary.Follows] {
+		if cause := byID[sum.About]; cause != nil {
+			vote(cause, sum.Count)
+		}
+	}
+	seen := total
+	for _, sum := range in.facts[summary.WaitsFor] {
+		if cause := in.blocker(sum, blockers[place{sum.Node, sum.About}]); cause != nil {
+			vote(cause, sum.Count)
+		}
+	}
+	if in.cause != nil || total*2 <= in.Requests {
 		return
 	}
-	for _, sum := range in.commonest(summary.Follows) {
-		in.follow(byID[sum.About])
+	slices.SortStableFunc(causes, func(a, b *Incident) int { return cmp.Compare(votes[b], votes[a]) })
+	for _, cause := range causes {
+		in.follow(cause)
+	}
+	if in.cause != nil && seen == 0 {
+		in.say("No trace shows the cause. Its requests were for a target that the root cause blocked at that time.")
 	}
 }
 
-// foldWaiter folds an incident where most of its requests were for places that another one blocked at that time.
-func (in *Incident) foldWaiter(blockers map[place][]*Incident) {
-	for _, sum := range in.commonest(summary.WaitsFor) {
-		for _, cause := range blockers[place{sum.Node, sum.About}] {
-			if sum.Count*2 > in.Requests && cause.spans(in) {
-				in.follow(cause)
-			}
+// blocker picks the incident that blocked a place while this one waited for it, or nil. A relay that only says that
+// the place does not answer goes after one that shows why.
+func (in *Incident) blocker(waited *summary.Sum, candidates []*Incident) (best *Incident) {
+	for _, other := range candidates {
+		if other.root() == in || !other.covers(waited.First) || !other.covers(waited.Last) {
+			continue
+		}
+		if best == nil || (best.Kind == kind.Failure && other.Kind != kind.Failure) {
+			best = other
 		}
 	}
+	return best
 }
 
 // foldLookalike folds what no trace ties to a cause, where nodes of the same type give the same answer to the same
@@ -112,14 +144,14 @@ func (in *Incident) foldLookalike(alike map[string][]*Incident) {
 			}
 			ends = ends || root.covers(in.Last)
 		}
-		if ends && sum.Count*2 > in.Requests {
-			in.follow(begins)
+		if !ends || sum.Count*2 <= in.Requests || in.cause != nil {
+			continue
+		}
+		in.follow(begins)
+		if in.cause != nil {
+			in.say("No trace shows the cause. Nodes of its type failed alike at that time, and there the traces show it.")
 		}
 	}
 }
 
 func (in *Incident) covers(when int64) bool { return when >= in.onset-slack && when <= in.Last+slack }
-
-func (in *Incident) spans(other *Incident) bool {
-	return in.covers(other.First) && in.covers(other.Last)
-}

@@ -5,9 +5,13 @@ import (
 	"slices"
 	"strings"
 
+	"sbiscope/analyze/internal/depend"
+	"sbiscope/analyze/internal/discovery"
+	"sbiscope/analyze/internal/forwarding"
 	"sbiscope/analyze/internal/history"
 	"sbiscope/analyze/internal/loop"
 	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/reach"
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/kind"
@@ -29,6 +33,19 @@ type Finding struct {
 	ExtraMessages  int
 	// Explains tells that the finding accounts for the error that the client got.
 	Explains bool
+	// Culprit is the node that the trace shows to be at fault, or nil. Deed may say what it did.
+	Culprit *network.Ref
+	Deed    string
+	// Blocks lists the places that the fault keeps requests from. WaitsFor is one that did not answer, for a reason
+	// that the trace does not show.
+	Blocks   []Place
+	WaitsFor Place
+	// Retry marks another try of a request that had failed, and Diverted one that went to another node before.
+	Retry, Diverted bool
+	// After is the finding of this trace that it follows from, and Upstream the incident of its cause. That may be one
+	// of another trace.
+	After    *Finding
+	Upstream uint64
 	// Incident is the same for findings of one kind and cause. It is set once they are grouped.
 	Incident uint64
 }
@@ -39,6 +56,16 @@ type Case struct {
 	history.Links
 	// Subscriber is whom the request is about, unmasked, or "".
 	Subscriber string
+	// Record is what later traces can learn of this one. It is nil where that is nothing.
+	Record *depend.Record
+	// Needs lists what its producers asked of others, and Lookups the troubled ones among the Calls of its relays.
+	Needs, Lookups []depend.Need
+	Steps          []forwarding.Step
+	Changes        []forwarding.Change
+	Delays         []Delayed
+	// Held is the failed connection that it waited for, and Empty its result as a discovery. Either may be nil.
+	Held  *reach.Held
+	Empty *discovery.Empty
 	// Loop is the verdict on the trace, where Looped.
 	Loop     loop.Verdict
 	Looped   bool
@@ -47,9 +74,8 @@ type Case struct {
 	rule *Rule
 }
 
-// Diagnose runs every rule and leaves the results in Findings.
+// Diagnose runs every rule after Begin, and leaves the results in Findings.
 func (c *Case) Diagnose() {
-	c.begin()
 	for i := range Table {
 		c.run(&Table[i])
 	}
@@ -57,14 +83,20 @@ func (c *Case) Diagnose() {
 
 // DiagnoseLoop looks for a loop alone, which needs no Links and no finished trace.
 func (c *Case) DiagnoseLoop() {
-	c.begin()
+	c.Begin()
 	c.run(ruleOf(kind.Loop))
 }
 
-func (c *Case) begin() {
+// Begin forgets the last case, and gives the verdict on a loop and the steps of the relays.
+func (c *Case) Begin() {
 	clear(c.Findings)
 	c.Findings = c.Findings[:0]
 	c.Loop, c.Looped = loop.Find(c.Route)
+	var ring *loop.Verdict
+	if c.Looped {
+		ring = &c.Loop
+	}
+	c.Steps = forwarding.Steps(c.Steps[:0], c.Route, ring)
 }
 
 func (c *Case) run(rule *Rule) {
@@ -93,6 +125,12 @@ func (f *Finding) complete(rule *Rule) {
 	}
 	// Nobody is blamed for certain who is not even named.
 	f.Likely = f.Likely || f.Node.ID == ""
+	if f.Culprit == nil && rule.Severity == Warning && !f.IsSymptom() {
+		f.Culprit = f.Node
+	}
+	if f.Likely {
+		f.Culprit = nil
+	}
 }
 
 // Key tells nodes apart by pool, and those without an ID as far as they can be.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"sbiscope/analyze/internal/forwarding"
 	"sbiscope/analyze/internal/history"
 	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/tree"
@@ -19,6 +20,7 @@ type Failure struct {
 	Finding
 	Clause    string
 	Meaning   string
+	Reason    sbi.Reason
 	RelayedBy []*network.Ref
 	// Explained tells that a finding accounts for the error, which then makes no incident of its own.
 	Explained bool
@@ -37,6 +39,8 @@ func (c *Case) Failure() *Failure {
 		Node: c.Originator, Cause: answer, Likely: c.OriginLikely, Legs: []*tree.Span{l},
 		Title: say("%s from %s", answer, c.Originator),
 	}
+	f.Reason = sbi.ParseReason(l.Status, l.Response.Body)
+	f.Cause += f.Reason.Gist()
 	if cause, listed := sbi.Causes[l.Cause()]; listed {
 		f.Clause, f.Meaning, f.Advice = cause.Clause(), cause.Meaning, say(cause.Advice)
 	} else if l.Cause() != "" {
@@ -52,34 +56,57 @@ func (c *Case) Failure() *Failure {
 		f.Title = f.Title.then("behind %s", c.Hops[c.Origin-1].Ref)
 	}
 	f.Explained = slices.ContainsFunc(c.Findings, func(found Finding) bool { return found.Explains })
+	c.blameFailure(f)
 	c.tellFailure(f)
 	f.complete(&failureRule)
 	return f
 }
 
+// blameFailure tells a node's own fault from its word that another one did not answer. A client error may be either
+// side's fault.
+func (c *Case) blameFailure(f *Failure) {
+	l, maker := c.OriginLeg, c.Hops[c.Origin]
+	byRelay := sbi.IsRelay(maker.Ref.Type) || (maker.Node != nil && maker.Node.IsRelay())
+	switch aboutOther := l.Status > 501 && l.Status < 505 || l.TimedOut(); {
+	case l.Cause() == sbi.CauseNoProducer:
+		f.WaitsFor = Place{Target: forwarding.AnyOfType(l)}
+	case aboutOther && (byRelay || maker.Node == nil) && l.Routed() && l.Cause() != sbi.CauseNRFUnreachable:
+		f.WaitsFor, f.Blocks = c.targetPlace(l), []Place{c.targetPlace(l)}
+		f.Cause += forwarding.Target(l)
+	case l.Status >= 500 && !aboutOther && maker.Leg != nil:
+		f.Culprit = c.Originator
+	}
+}
+
 func (c *Case) tellFailure(f *Failure) {
 	l, request, meaning := c.OriginLeg, "", ""
-	if c.Hops[c.Origin].Node == nil || sbi.Causes[l.Cause()].ByRelay {
+	if c.Hops[c.Origin].Node == nil || f.WaitsFor != (Place{}) {
 		request = strings.Replace(c.destination(), " for ", " to a request for ", 1)
 	}
 	if f.Meaning != "" {
 		meaning = ": " + f.Meaning
 	}
-	text := say("%s answered %s%s%s.", f.Node, answerOf(l), request, meaning)
-	if detail := l.Problem.Detail; detail != "" && !strings.EqualFold(detail, sbi.StatusText(l.Status)) {
-		text = text.then("It says %s.", quote(detail))
+	speaker := say("%s", f.Node)
+	if f.Reason.IsPlain && l.Server != "" && c.Reader.Product(l.Server).Type == "" {
+		// No NF answers so. It is the web server or the proxy before one.
+		speaker = say("%s at %s", words.Clip(l.Server, 40), f.Node)
+		f.Title, f.Culprit = say("%s from %s", answerOf(l), speaker), nil
+	}
+	text := say("%s answered %s%s%s.", speaker, answerOf(l), request, meaning)
+	if said := f.Reason.String(); said != "" {
+		text = text.then("It says %s.", Quoted(said))
 	}
 	if params := l.Problem.InvalidParams; len(params) > 0 {
 		text = text.then("Invalid: %s.", words.Clip(strings.Join(params, "; "), 200))
 	}
-	switch refusal := c.Refusal; {
+	switch {
 	case c.Looped && c.Loop.Route == c.Route && !l.StoppedByDefence():
-		text, f.Advice = text.then("A routing loop made this error; the request never reached its target."), say("Fix the loop.")
-	case refusal != nil && refusal.ByReceiver:
-		text, f.Likely = text.then("Its connection to %s was refused (frame %d).", refusal.Server, refusal.Frame), false
-	case refusal != nil:
-		text = text.then("A connection from %s to %s was refused (frame %d).", refusal.Client.Addr(), refusal.Server, refusal.Frame)
-		f.Likely = f.Likely || c.Reader.Product(l.Server).Name == ""
+		text = text.then("A routing loop made this error; the request never reached its target.")
+		f.Advice = say("Fix the loop.")
+	case c.Held != nil && c.Held.For == l:
+		text = text.then("A connection from %s to %s had failed (frame %d).",
+			c.Held.Conn.Client.Addr(), c.Held.Conn.Server, c.Held.Frame)
+		f.Likely = f.Likely && !c.View.SendsFrom(l.To, c.Held.Conn.Client.Addr(), l.Start)
 	default:
 		text = c.withNRFAnswer(text)
 	}

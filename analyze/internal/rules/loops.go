@@ -39,6 +39,7 @@ func (c *Case) reportRing(v *loop.Verdict) {
 		f.Message = say("%s sends the request%s to itself.", closer, destination)
 		f.Advice = say("Check whether the next hop or the target that %s has%s resolves to its own address.", closer, destination)
 	}
+	f.Blocks = c.targetPlaces(r.Branch[len(r.Branch)-1])
 	laps := v.Visits - 1
 	if r.Dropped > 0 {
 		laps = (len(r.Hops) - 1 - v.First + r.Dropped) / len(cycle)
@@ -108,7 +109,8 @@ func (c *Case) reportRejection(v *loop.Verdict) {
 	rejecter := r.Hops[r.Origin].Ref
 	c.report(Finding{
 		Node: v.Closer.Ref, Likely: v.Doubts != 0, Legs: []*tree.Span{r.OriginLeg}, Explains: r == c.Route,
-		Title: say("Routing loop at %s", rejecter),
+		Blocks: c.targetPlaces(r.OriginLeg),
+		Title:  say("Routing loop at %s", rejecter),
 		Message: say("%s rejected the request%s with %s, so it had relayed it before. The capture does not show the ring.",
 			rejecter, c.destination(), sbi.CauseLoop),
 		Advice: say("Check the next hop that %s has%s, and that no other SCP has the same FQDN.", rejecter, c.destination()),
@@ -141,6 +143,7 @@ func hopExhaustion(c *Case) {
 		f.Message = f.Message.then("It passed no relay twice: its %s is too small for this route.", budget)
 		f.Advice = say("Raise 3gpp-Sbi-Max-Forward-Hops where it is first set, or shorten the route.")
 	default:
+		f.WaitsFor = c.targetPlace(r.OriginLeg)
 		f.Message = f.Message.then("The capture can't tell whether a loop used up its %s or that is too small, since it does not show every SCP.", budget)
 		f.Advice = say("Capture the links between the SCPs, or have them add Via, to see whether the request passes one twice.")
 	}

@@ -22,13 +22,17 @@ func unanswered(c *Case) {
 		if last != nil {
 			f.Likely = !last.Answered() || last.Done > l.Done
 		} else { // it may have passed the request on where no tap saw it, or where the legs could not be joined
-			unseenRelay := l.AddressesRelay() && !l.To.Relays && l.Outcome != decode.Reset
+			unseenRelay := l.AddressesRelay() && (!l.To.Relays || l.To.ForwardsUnseen) && l.Outcome != decode.Reset
 			f.Likely = unseenRelay || (!l.Request.AllKnown && !l.To.IsProducer())
 		}
 		if last != nil && last.Answered() && last.Done > l.Done { // it was still waiting
 			f.Node, f.Legs = last.To.Ref, []*tree.Span{l, last}
 			f.Title = say("%s answers too late", f.Node)
 		}
+		if leaf := f.Leg(); leaf.FirstChild == nil && (leaf.To.IsRelay() || leaf.AddressesRelay()) {
+			f.WaitsFor = c.targetPlace(leaf)
+		}
+		f.Culprit, f.Blocks = f.Node, []Place{{Node: f.Node}}
 		f.Message = say("%s sent no response to %s: %s.", silent, sender, howItEnded(l))
 		if f.Node != silent {
 			f.Message = f.Message.then("It was waiting for %s, which took %s.", f.Node, words.Millis(float64(last.Done-last.Start)/1e6))

@@ -20,12 +20,16 @@ func say(format string, args ...any) Text { return Text{format, args} }
 // then adds a sentence.
 func (t Text) then(format string, args ...any) Text { return say("%s %s", t, say(format, args...)) }
 
+// Quoted is captured prose. It is shortened only once it is masked, since a secret that is cut may go unnoticed.
+type Quoted string
+
 // Speaker takes the pieces of a Text in their order.
 type Speaker interface {
 	// Words takes the product's own words, and Value text that may have been captured.
 	Words(string)
 	Value(string)
 	Node(*network.Ref)
+	Quote(Quoted)
 }
 
 // Say hands the text to a speaker.
@@ -38,6 +42,8 @@ func (t Text) Say(to Speaker) {
 		switch arg := arg.(type) {
 		case *network.Ref:
 			to.Node(arg)
+		case Quoted:
+			to.Quote(arg)
 		case Text:
 			arg.Say(to)
 		default:

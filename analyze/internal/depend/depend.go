@@ -1,0 +1,221 @@
+// Package depend links a request to those that its producer made in order to answer it. It works on small records of
+// finished traces, since these links cross the keys by which legs are joined.
+package depend
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"sbiscope/analyze/internal/bounded"
+	"sbiscope/analyze/internal/discovery"
+	"sbiscope/analyze/internal/leg"
+	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/pace"
+	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/sbi"
+)
+
+const (
+	// life is longer than any NF waits for an answer.
+	life = int64(time.Minute)
+	// maxPerSubscriber is more requests than one answer needs.
+	maxPerSubscriber = 32
+	// maxTroubled is how many of the latest failed or long requests are tried for one leg.
+	maxTroubled = 1024
+)
+
+// Record is what is kept of a request.
+type Record struct {
+	ID uint64
+	// Done is leg.Never where its end was not seen.
+	Start, Done int64
+	Status      int
+	Failed      bool
+	// Cause is the incident that it suffered from, or 0.
+	Cause uint64
+	// Delay and Empty are no faults by themselves, and become one where another request fails for them.
+	Delay *pace.Delay
+	Empty *discovery.Empty
+	// Finish is set while its diagnosis waits, and runs that now.
+	Finish func()
+
+	client       *network.Node // may be nil
+	signed       sbi.Identity
+	content      uint64
+	anyone, used bool
+	// before is the subscriber's request before it, and depth the length of that list.
+	before *Record
+	depth  int
+}
+
+// Need is a request that the producer behind a leg made for it.
+type Need struct {
+	*Record
+	For *tree.Span
+}
+
+// Index holds the latest records.
+type Index struct {
+	bySubscriber bounded.Map[uint64, *Record]
+	// troubled lists those that failed, took long or found no producer.
+	troubled bounded.Recent[*Record]
+}
+
+// NewIndex returns an empty Index.
+func NewIndex() *Index {
+	x := new(Index)
+	x.bySubscriber.Life = life
+	return x
+}
+
+// Add records a request about that subscriber, which may be "". empty is set where it is a discovery that found nobody.
+// It returns nil for a request that can explain no other.
+func (x *Index) Add(r *route.Route, subscriber string, empty *discovery.Empty) *Record {
+	root := r.Root
+	failed := root.Status >= 400 || root.Aborted()
+	troubled := failed || empty != nil || (root.Done != leg.Never && root.Done-r.First.Start >= pace.MinDelay)
+	if subscriber == "" && !troubled {
+		return nil
+	}
+	record := &Record{
+		ID: r.First.ID(), Start: r.First.Start, Done: root.Done, Status: root.Status, Failed: failed, Empty: empty,
+		client: r.Hops[0].Node, signed: r.Reader.Product(root.UserAgent), content: root.Content(),
+		anyone: subscriber == "",
+	}
+	if record.signed.Type == "" {
+		record.signed.Type = r.Hops[0].Ref.Type
+	}
+	if troubled {
+		x.troubled.Add(record)
+	}
+	if subscriber != "" {
+		key := xxh3.HashString(subscriber)
+		before, _ := x.bySubscriber.Get(key)
+		record.follow(before)
+		x.bySubscriber.Put(key, record, record.Start)
+	}
+	return record
+}
+
+// follow puts the record at the head of a list, and now and then cuts that to its latest ones.
+func (r *Record) follow(before *Record) {
+	if before == nil {
+		return
+	}
+	r.before, r.depth = before, before.depth+1
+	if r.depth == 2*maxPerSubscriber {
+		for range maxPerSubscriber - 1 {
+			before = before.before
+		}
+		before.before, r.depth = nil, maxPerSubscriber
+	}
+}
+
+// Link adds to needs the requests that left the producers of a route while it waited for them, and are about its
+// subscriber. For a route that failed it adds a producer's failed requests about nobody too, such as its discoveries.
+func (x *Index) Link(r *route.Route, subscriber string, needs []Need) []Need {
+	var latest *Record
+	if subscriber != "" {
+		latest, _ = x.bySubscriber.Get(xxh3.HashString(subscriber))
+	}
+	for _, l := range r.Legs {
+		if l.FirstChild != nil || l.Done == leg.Never || l.Request.Message == nil {
+			continue
+		}
+		for record := latest; record != nil; record = record.before {
+			if record.fits(l) && record.isFromProducerOf(l) {
+				record.used, needs = true, append(needs, Need{record, l})
+			}
+		}
+		if l.Status < 500 && !l.Aborted() {
+			continue
+		}
+		for record := range x.sentDuring(l) {
+			if (record.anyone || subscriber == "") && (record.Failed || record.Empty != nil) && record.fits(l) {
+				record.used, needs = true, append(needs, Need{record, l})
+				break
+			}
+		}
+	}
+	if len(needs) > 1 {
+		slices.SortFunc(needs, func(a, b Need) int { return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.ID, b.ID)) })
+	}
+	return needs
+}
+
+// fits reports whether the record's time allows it to be for the leg. A producer that answers has had its own answers,
+// unless it gave up.
+func (r *Record) fits(l *tree.Span) bool {
+	if r.used || r.Start <= l.Start || r.Start >= l.Done || (r.content != 0 && r.content == l.Content()) {
+		return false
+	}
+	return r.Done <= l.Done || r.Done == leg.Never || !l.Succeeded()
+}
+
+// isFromProducerOf reports whether the record's client may be the producer that a leg was for. An NF often sends from
+// another address than it listens on, or lies where no tap sees, so its type is enough unless something contradicts it.
+func (r *Record) isFromProducerOf(l *tree.Span) bool {
+	if l.To.IsRelay() || l.AddressesRelay() {
+		return r.signed.Type != "" && r.signed.Type == sbi.ServiceType(l.Resource.Service)
+	}
+	if r.isFrom(l.To) {
+		return true
+	}
+	isOther := r.client != nil && r.client.Listens() && !r.client.Main.IsRelay()
+	if instance := l.To.Instance(); instance != "" && sbi.IsUUID(r.signed.Name) {
+		isOther = !strings.EqualFold(instance, r.signed.Name)
+	}
+	return !isOther && r.signed.Type != "" && r.signed.Type == l.To.Ref.Type
+}
+
+func (r *Record) isFrom(n *network.Node) bool {
+	if r.client.Same(n) {
+		return true
+	}
+	sameType := r.signed.Type == "" || r.signed.Type == n.Ref.Type
+	return r.client != nil && sameType && r.client.At.Host() == n.At.Host()
+}
+
+// sentDuring yields the troubled requests that the receiver of a leg began while the leg was open, the latest first.
+func (x *Index) sentDuring(l *tree.Span) func(func(*Record) bool) {
+	return func(yield func(*Record) bool) {
+		for _, r := range slices.Backward(x.troubled[max(len(x.troubled)-maxTroubled, 0):]) {
+			if r.Start > l.Start && r.Start < l.Done && r.isFrom(l.To) && !yield(r) {
+				return
+			}
+		}
+	}
+}
+
+// Waited returns how long the receiver of a leg may have waited for requests of its own. Damage to the capture hides
+// subscribers, so any long request of the node counts.
+func (x *Index) Waited(l *tree.Span, needs []Need) (linked int64) {
+	for _, need := range needs {
+		if need.For == l {
+			linked += min(need.Done, l.Done) - need.Start
+		}
+	}
+	if l.Done-l.Start-linked < pace.MinDelay {
+		return linked
+	}
+	longest := linked
+	for record := range x.sentDuring(l) {
+		longest = max(longest, min(record.Done, l.Done)-record.Start)
+	}
+	return longest
+}
+
+// Troubled returns the record of a request that failed, took long or found no producer, or nil.
+func (x *Index) Troubled(id uint64) *Record {
+	for _, r := range slices.Backward(x.troubled[max(len(x.troubled)-maxTroubled, 0):]) {
+		if r.ID == id {
+			return r
+		}
+	}
+	return nil
+}
