@@ -11,6 +11,7 @@ import (
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/sbi"
 )
 
 const (
@@ -98,6 +99,12 @@ func (a *Analyzer) gather(c *rules.Case) {
 		if record := a.records.Troubled(call.ID); record != nil {
 			c.Lookups = append(c.Lookups, depend.Need{Record: record, For: call.For})
 		}
+	}
+	if l := c.OriginLeg; l != nil && l.FirstChild == nil && l.To.IsRelay() && len(c.Calls) == 0 {
+		// After a late start, a discovery may show by its result alone.
+		c.Lookups = slices.DeleteFunc(a.records.LinkTroubled(l, c.Subscriber, c.Lookups), func(need depend.Need) bool {
+			return need.Empty == nil || l.Cause() != sbi.CauseNoProducer
+		})
 	}
 	for _, needs := range [...][]depend.Need{c.Lookups, c.Needs} {
 		for _, need := range needs {

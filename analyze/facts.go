@@ -43,7 +43,7 @@ func isPersonal(c *rules.Case) bool {
 	l := c.OriginLeg
 	mayHaveOne := c.Subscriber != "" || c.Asked().Path == ""
 	return mayHaveOne && l.Status >= 400 && l.Status < 500 && l.Status != 401 && l.Status != 429 && !l.TimedOut() &&
-		!sbi.IsRelay(c.Originator.Type)
+		(c.OriginLikely || !sbi.IsRelay(c.Originator.Type))
 }
 
 func (d *door) stepFacts(all []summary.Fact, c *rules.Case, loop string) []summary.Fact {

@@ -87,7 +87,7 @@ func (x *Index) Add(r *route.Route, subscriber string, empty *discovery.Empty) *
 		client: r.Hops[0].Node, signed: r.Reader.Product(root.UserAgent), content: root.Content(),
 		anyone: subscriber == "",
 	}
-	if record.signed.Type == "" {
+	if record.signed.Type == "" && !sbi.IsRelay(r.Hops[0].Ref.Type) { // a relay may have passed it on from where no tap sees
 		record.signed.Type = r.Hops[0].Ref.Type
 	}
 	if troubled {
@@ -132,18 +132,28 @@ func (x *Index) Link(r *route.Route, subscriber string, needs []Need) []Need {
 				record.used, needs = true, append(needs, Need{record, l})
 			}
 		}
-		if l.Status < 500 && !l.Aborted() {
-			continue
-		}
-		for record := range x.sentDuring(l) {
-			if (record.anyone || subscriber == "") && (record.Failed || record.Empty != nil) && record.fits(l) {
-				record.used, needs = true, append(needs, Need{record, l})
-				break
-			}
+		if !l.To.IsRelay() {
+			needs = x.LinkTroubled(l, subscriber, needs)
 		}
 	}
 	if len(needs) > 1 {
 		slices.SortFunc(needs, func(a, b Need) int { return cmp.Or(cmp.Compare(a.Start, b.Start), cmp.Compare(a.ID, b.ID)) })
+	}
+	return needs
+}
+
+// LinkTroubled adds to needs the request that the receiver of a leg made in vain before it failed the leg, where no
+// subscriber ties the two or tells them apart. Only an empty discovery leads to a client error.
+func (x *Index) LinkTroubled(l *tree.Span, subscriber string, needs []Need) []Need {
+	if l.Status < 400 && !l.Aborted() {
+		return needs
+	}
+	for record := range x.sentDuring(l) {
+		inVain := record.Empty != nil || (record.Failed && (l.Status >= 500 || l.Aborted()))
+		if inVain && (record.anyone || subscriber == "") && record.fits(l) {
+			record.used = true
+			return append(needs, Need{record, l})
+		}
 	}
 	return needs
 }
@@ -160,26 +170,35 @@ func (r *Record) fits(l *tree.Span) bool {
 // isFromProducerOf reports whether the record's client may be the producer that a leg was for. An NF often sends from
 // another address than it listens on, or lies where no tap sees, so its type is enough unless something contradicts it.
 func (r *Record) isFromProducerOf(l *tree.Span) bool {
-	if l.To.IsRelay() || l.AddressesRelay() {
-		return r.signed.Type != "" && r.signed.Type == sbi.ServiceType(l.Resource.Service)
+	producer := sbi.ServiceType(l.Resource.Service)
+	if !l.To.IsRelay() && !l.AddressesRelay() {
+		if r.isFrom(l.To) {
+			return true
+		}
+		if r.isFromOtherThan(l.To) {
+			return false
+		}
+		producer = l.To.Ref.Type
 	}
-	if r.isFrom(l.To) {
-		return true
+	// Where a type is not known, two failures for one subscriber at one time are no coincidence either.
+	return mayBeOne(r.signed.Type, producer) && ((r.signed.Type != "" && producer != "") || (r.Failed && !l.Succeeded()))
+}
+
+func (r *Record) isFromOtherThan(n *network.Node) bool {
+	if instance := n.Instance(); instance != "" && sbi.IsUUID(r.signed.Name) {
+		return !strings.EqualFold(instance, r.signed.Name)
 	}
-	isOther := r.client != nil && r.client.Listens() && !r.client.Main.IsRelay()
-	if instance := l.To.Instance(); instance != "" && sbi.IsUUID(r.signed.Name) {
-		isOther = !strings.EqualFold(instance, r.signed.Name)
-	}
-	return !isOther && r.signed.Type != "" && r.signed.Type == l.To.Ref.Type
+	return r.client != nil && r.client.Listens() && !r.client.Main.IsRelay()
 }
 
 func (r *Record) isFrom(n *network.Node) bool {
 	if r.client.Same(n) {
 		return true
 	}
-	sameType := r.signed.Type == "" || r.signed.Type == n.Ref.Type
-	return r.client != nil && sameType && r.client.At.Host() == n.At.Host()
+	return r.client != nil && mayBeOne(r.signed.Type, n.Ref.Type) && r.client.At.Host() == n.At.Host()
 }
+
+func mayBeOne(a, b string) bool { return a == b || a == "" || b == "" }
 
 // sentDuring yields the troubled requests that the receiver of a leg began while the leg was open, the latest first.
 func (x *Index) sentDuring(l *tree.Span) func(func(*Record) bool) {

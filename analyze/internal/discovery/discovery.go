@@ -2,8 +2,9 @@
 package discovery
 
 import (
-	"cmp"
+	"bytes"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -11,6 +12,7 @@ import (
 	"sbiscope/analyze/internal/bounded"
 	"sbiscope/analyze/internal/network"
 	"sbiscope/analyze/internal/route"
+	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
 )
 
@@ -42,31 +44,40 @@ type Log struct {
 // Add takes a request, and returns what is known of it where it is a discovery that found nobody.
 func (g *Log) Add(r *route.Route) *Empty {
 	root := r.Root
-	if root.Resource.Service != sbi.ServiceDiscovery || root.Status != 200 || root.Method != "GET" ||
-		root.Response.Sum == 0 || root.Resource.Query == "" {
+	if root.Status != 200 || root.Response.Sum == 0 || !isSearch(root) {
 		return nil
 	}
 	g.found.Life, g.asked.Life = foundLife, askedLife
 	question, consumer := root.PathKey, xxh3.HashStringSeed(r.Hops[0].Ref.ID, root.PathKey)
 	result := sbi.JSON(root.Response.Body)
-	if root.Response.BodyCut || result.Get("nfInstances.0").Exists() || result.Get("nfInstanceList").IsObject() {
+	if root.Response.BodyCut || result.Get("nfInstances.0").Exists() || len(result.Get("nfInstanceList").Map()) > 0 {
 		g.found.Put(question, root.Response.Frame, root.Start)
 		g.asked.Take(consumer)
 		return nil
 	}
-	query, _ := url.ParseQuery(root.Resource.Query) // the parameters that can be read are enough
-	if !result.IsObject() || !query.Has("target-nf-type") {
+	if !result.IsObject() {
 		return nil
 	}
+	query, _ := url.ParseQuery(root.Resource.Query) // the parameters that can be read are enough
 	empty := &Empty{NFType: query.Get("target-nf-type"), Frame: root.Response.Frame}
 	empty.NRF = r.Hops[len(r.Hops)-1].Ref
 	if last := r.Hops[len(r.Hops)-1].Node; last != nil && last.IsRelay() {
 		empty.NRF = &network.Ref{Type: sbi.NRF, Inferred: true}
 	}
-	empty.NFType = cmp.Or(sbi.NFType(empty.NFType), empty.NFType)
+	if question == 0 {
+		return empty
+	}
 	empty.FoundIn, _ = g.found.Get(question)
 	empty.Asked, _ = g.asked.Get(consumer)
 	empty.Asked++
 	g.asked.Put(consumer, empty.Asked, root.Start)
 	return empty
+}
+
+// isSearch reports whether a request is a discovery: by its path or, where that is not known, by its result.
+func isSearch(l *tree.Span) bool {
+	if l.Path == "" {
+		return l.Method == "GET" && bytes.Contains(l.Response.Body, []byte(`"nfInstances"`))
+	}
+	return l.Resource.Service == sbi.ServiceDiscovery && strings.Contains(l.Resource.Query, "target-nf-type=")
 }

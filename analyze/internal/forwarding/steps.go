@@ -101,7 +101,7 @@ func targetOf(in, out *tree.Span) string {
 		return out.Target.Authority
 	case out.Routed():
 		return AnyOfType(out)
-	case !out.Request.AllKnown && !out.To.IsProducer():
+	case !out.Request.AllKnown && !isProducer(out):
 		return ""
 	case in != nil && in.Target != nil && (in.Request.Has&leg.HasDiscovery == 0 || out.To.Is(in.Target.Authority)):
 		return in.Target.Authority

@@ -165,12 +165,17 @@ func discoveryEmpty(c *Case) {
 }
 
 func (c *Case) reportEmpty(e *discovery.Empty, l *tree.Span, why Text) {
-	nfType := words.Clip(cmp.Or(e.NFType, "producer"), 40)
+	nfType, blocked := words.Clip(e.NFType, 40), forwarding.Any(e.NFType)
+	if nfType == "" && l.Routed() { // the relay asked for what it was asked for
+		blocked = forwarding.AnyOfType(l)
+		nfType = strings.TrimPrefix(blocked, forwarding.AnyPrefix)
+	}
+	nfType = cmp.Or(nfType, "producer")
 	c.report(Finding{
 		Node: e.NRF, Culprit: e.NRF, Cause: nfType, Legs: []*tree.Span{l}, Title: say("%s finds no %s", e.NRF, nfType),
-		Message: say("%s answered a discovery for the type %s with an empty list (frame %d). %s",
+		Message: say("%s answered a discovery for a %s with an empty list (frame %d). %s",
 			e.NRF, nfType, e.Frame, why),
-		Blocks: []Place{{Target: forwarding.Any(e.NFType)}},
+		Blocks: []Place{{Target: blocked}},
 	})
 }
 
