@@ -41,6 +41,7 @@ type Decoder struct {
 	keys    keyring
 	tls     tls.Shared
 	keyless queue.Queue[session] // their records wait for secrets
+	failing queue.Queue[session] // their failures wait to be reported
 
 	strings  hpack.Strings
 	names    infer.Names
@@ -62,7 +63,7 @@ func New(config Config, emit func(Event)) *Decoder {
 	d.table = tcp.NewTable(tcp.Config{
 		MaxConnections: config.MaxConnections,
 		MaxWaiting:     config.MaxOutOfOrder, MaxWaitingTotal: config.MaxOutOfOrderTotal,
-		Accept: d.newSession, Refused: d.refused,
+		Accept: d.newSession, Refused: d.refused, Ignored: d.ignored, LastHeard: d.lastHeard,
 	})
 	return d
 }
@@ -108,7 +109,7 @@ func (d *Decoder) tick() {
 		d.advanced = 0
 	}
 	d.ticked = d.now
-	done := min(d.table.Advance(d.now), d.retryKeyless(), d.expireStreams())
+	done := min(d.table.Advance(d.now), d.retryKeyless(), d.reportFailures(), d.expireStreams())
 	d.enforceStreamLimits()
 	d.advanced = max(d.advanced, done)
 	d.emit(Event{Kind: Advanced, Time: d.advanced})
@@ -120,9 +121,4 @@ func (d *Decoder) Flush() { d.table.Flush() }
 func (d *Decoder) newConn(c *tcp.Conn, client flow.Side) *Conn {
 	d.lastConn++
 	return &Conn{ID: d.lastConn, Client: c.Ends[client], Server: c.Ends[client.Peer()], Tap: c.Tap}
-}
-
-func (d *Decoder) refused(c *tcp.Conn, at flow.Stamp) {
-	x := &Exchange{Conn: d.newConn(c, c.Client), EndTime: at.Time, EndFrame: at.Frame}
-	d.emit(Event{Kind: Refused, Exchange: x})
 }

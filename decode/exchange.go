@@ -1,6 +1,10 @@
 package decode
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"sbiscope/internal/breakdown"
+)
 
 // Marks tell how far a Field can be trusted. A Field without marks is exactly what was sent.
 type Marks uint8
@@ -86,6 +90,11 @@ type Exchange struct {
 	EndTime  int64  // when the response ended, or the stream or its connection did
 	EndFrame int64  // the packet that ended it, if one did
 	ErrCode  uint32 // of the RST_STREAM or GOAWAY that ended it (RFC 9113 section 7)
+
+	// GoAway is for sbiscope's own use. It is set where the outcome is Reset by a GOAWAY, or Closed after one.
+	GoAway *breakdown.GoAwayFrame
+	// Breakdown is for sbiscope's own use. It is set only in a Failed event.
+	Breakdown *breakdown.Breakdown
 }
 
 // EventKind tells what an Event reports.
@@ -101,6 +110,9 @@ const (
 	Refused
 	// Advanced: every request and response that was complete before Time has been reported.
 	Advanced
+	// Failed: a connection failed below HTTP. It comes at most once for each, and also follows a Refused.
+	// Exchange holds only Conn, EndTime, EndFrame and Breakdown. Conn is that of its exchanges, if it has any.
+	Failed
 )
 
 // Event is one step of a Decoder's output. What it points to belongs to the

@@ -67,11 +67,18 @@ func (c *http2Conn) findClient(side flow.Side, b *block, promise bool) {
 	case c.hasClient:
 	case tcp.Opened:
 		c.setClient(tcp.Client, true)
-	case tcp.Ends[side].Port() >= 32768 && tcp.Ends[side.Peer()].Port() < 32768:
+	case c.hasClientPort(side):
 		c.setClient(side, false)
 	default: // a request has :scheme, which is in the static table
 		c.setClient(side.Peer(), false)
 	}
+}
+
+// hasClientPort reports whether only this side has a port of those that Linux gives to clients.
+func (c *http2Conn) hasClientPort(side flow.Side) bool {
+	const firstEphemeral = 32768
+	ends := &c.session.tcp.Ends
+	return ends[side].Port() >= firstEphemeral && ends[side.Peer()].Port() < firstEphemeral
 }
 
 // pseudo returns the name of the first pseudo-header that was read, or "".
@@ -134,6 +141,9 @@ func (d *direction) requestHeaders(st *stream, b *block) {
 		st = c.open(b.stream, b.at)
 		// The block may have waited for a hole to be given up, while its response went by.
 		st.blind = b.stream <= c.highestUnmatched || b.at.Time < d.peer().lastLoss
+		if c.goAway != nil {
+			st.followGoAway(b.at)
+		}
 		st.addHeaders(request, b)
 	case !st.began && st.Request == nil: // the tap was slower with it than with its response
 		d.lastStream = max(d.lastStream, b.stream)

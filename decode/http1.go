@@ -39,6 +39,7 @@ func (c *http1Conn) feed(side flow.Side, data []byte, at flow.Stamp) {
 
 func (c *http1Conn) request(side flow.Side, head *sniff.Head, at flow.Stamp) {
 	c.offer, c.offerSBI, c.client = nil, head.IsSBI(), side
+	c.session.carriesSBI = c.session.carriesSBI || c.offerSBI
 	if counts := &c.session.decoder.counts; c.offerSBI {
 		if counts.http1++; counts.http1 == 1 {
 			counts.http1Server = c.session.tcp.Ends[side.Peer()]
@@ -77,7 +78,7 @@ func (c *http1Conn) upgrade(client flow.Side, at flow.Stamp) {
 	st := h2.open(1, at)
 	h2.sides[client].lastStream = 1
 	st.messages[request] = *c.offer
-	st.Request = st.message(request)
+	st.Request, st.requested = st.message(request), c.offer.Time
 	st.parts[request].state = receiving
 	st.finishPart(request, false)
 	st.settle()

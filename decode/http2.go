@@ -20,14 +20,10 @@ type http2Conn struct {
 	hasClient, sure  bool
 	goAway           *goAway // the server's last
 	goAways          int
-	clientCode       uint32 // of the client's GOAWAY
+	clientGoAway     *goAway
 	highest          uint32 // the highest stream ID in use
 	highestUnmatched uint32 // the highest stream that was answered without a request in sight
 	highestTimedOut  uint32
-}
-
-type goAway struct {
-	lastStream, code uint32
 }
 
 // direction reads what one side sends. It implements frame.Handler.
@@ -80,16 +76,14 @@ func (c *http2Conn) setClient(side flow.Side, sure bool) {
 func (c *http2Conn) abandon() {
 	c.endStreams(flow.Stamp{}, false)
 	c.conn, c.goAway, c.highest, c.highestUnmatched, c.highestTimedOut = nil, nil, 0, 0, 0
+	c.clientGoAway, c.goAways = nil, 0
 	c.sides[0].lastStream, c.sides[1].lastStream = 0, 0
 }
 
 // public returns the connection as events show it.
 func (c *http2Conn) public() *Conn {
 	if c.conn == nil {
-		c.conn = c.decoder.newConn(c.session.tcp, c.client)
-		if c.session.tls != nil {
-			c.conn.TLS, c.conn.ServerName = true, c.session.tls.ServerName()
-		}
+		c.conn = c.session.newConn(c.client)
 	}
 	return c.conn
 }
@@ -168,26 +162,6 @@ func (d *direction) BodyLost(id uint32) {
 func (d *direction) Reset(id, code uint32, at flow.Stamp) {
 	if st := d.conn.streams[id]; st != nil {
 		st.reset(d.role(), code, at)
-	}
-}
-
-// GoAway implements frame.Handler.
-func (d *direction) GoAway(lastStream, code uint32, at flow.Stamp) {
-	c := d.conn
-	if !c.hasClient || d.role() == request {
-		c.clientCode = code
-		return
-	}
-	// A server sends two at most. After a flood of them, streams end with their connection.
-	const mostHeeded = 4
-	c.goAway = &goAway{lastStream, code}
-	if c.goAways++; c.goAways > mostHeeded {
-		return
-	}
-	for _, st := range c.sortedStreams() {
-		if st.excluded() {
-			st.end(Reset, code, at)
-		}
 	}
 }
 

@@ -46,14 +46,11 @@ func (st *stream) mayHaveMissedResponse() bool {
 
 // provesSilence reports whether the capture shows all that the server has sent since the request.
 func (st *stream) provesSilence() bool {
+	if st.conn.session.mismatched() {
+		return true
+	}
 	server := st.conn.sender(response)
 	return !st.mayHaveMissedResponse() && !server.blind() && st.conn.session.tcp.Seen(server.side)
-}
-
-// excluded reports whether the server has said that it will not process the stream (RFC 9113 6.8).
-func (st *stream) excluded() bool {
-	last := st.conn.goAway
-	return last != nil && st.Stream > last.lastStream && st.Stream%2 == 1
 }
 
 // missResponse notes a part of a response whose headers were missed.
@@ -68,6 +65,9 @@ func (st *stream) missResponse(end bool, at flow.Stamp) {
 func (st *stream) end(outcome Outcome, code uint32, at flow.Stamp) {
 	st.finishPart(request, false)
 	st.finishPart(response, false)
+	if st.Outcome == "" && !st.cancelled && st.Request != nil && st.excluded() {
+		st.decideExcluded(st.requested)
+	}
 	if st.Outcome == "" {
 		if st.cancelled {
 			outcome, code, at = st.honest(Cancelled), st.ErrCode, st.last
@@ -76,6 +76,10 @@ func (st *stream) end(outcome Outcome, code uint32, at flow.Stamp) {
 			code, at = 0, flow.Stamp{Time: st.last.Time}
 		}
 		st.decide(outcome, code, at)
+		if outcome == Closed {
+			st.EndTime = max(st.EndTime, st.requested) // the request may have crossed the close
+			st.noteGoAway()
+		}
 		// A response may still come, which a hole could then hide.
 		st.conn.sender(response).loseTrack()
 	}
@@ -113,17 +117,11 @@ func (c *http2Conn) endStreams(at flow.Stamp, ended bool) {
 		return
 	}
 	for _, st := range c.sortedStreams() {
-		outcome, code := Unseen, c.clientCode
-		if c.goAway != nil {
-			code = c.goAway.code
-		}
-		switch {
-		case st.excluded():
-			outcome = Reset
-		case ended || c.sender(response).fin != nil:
+		outcome := Unseen
+		if ended || c.sender(response).fin != nil {
 			outcome = st.honest(Closed)
 		}
-		st.end(outcome, code, at)
+		st.end(outcome, 0, at)
 	}
 }
 
@@ -164,14 +162,12 @@ func (st *stream) timeOut(timeout int64) {
 	heard := max(c.decoder.lastHeard(st.last.Input), c.session.tcp.LastSeen())
 	clientFin, serverFin := c.sender(request).fin, c.sender(response).fin
 	switch {
-	case st.excluded():
-		st.end(Reset, c.goAway.code, st.last)
 	case serverFin != nil:
 		st.end(st.honest(Closed), 0, st.last)
 	case heard-st.last.Time < timeout/2:
 		st.end(Unseen, 0, st.last)
 	case clientFin != nil:
-		st.end(st.honest(Closed), c.clientCode, *clientFin)
+		st.end(st.honest(Closed), 0, *clientFin)
 	default:
 		c.highestTimedOut = max(c.highestTimedOut, st.Stream)
 		st.end(st.honest(TimedOut), 0, flow.Stamp{Time: st.last.Time + timeout})

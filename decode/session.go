@@ -11,6 +11,7 @@ import (
 	"sbiscope/decode/internal/sniff"
 	"sbiscope/decode/internal/tcp"
 	"sbiscope/decode/internal/tls"
+	"sbiscope/internal/breakdown"
 )
 
 const (
@@ -35,6 +36,12 @@ type session struct {
 	first    [2][]byte  // the first bytes of each side, while too few to tell by
 	started  [2]bool
 
+	// outer is how the sides began on TCP, and inner how they did inside TLS.
+	outer, inner openings
+	failure      *failure
+	carriesSBI   bool
+	sbiChecks    uint8
+
 	hadData, inHole [2]bool
 	holes           int64 // those not yet counted
 	size            int   // as counted in Decoder.connMemory
@@ -47,6 +54,10 @@ func (s *session) Data(side flow.Side, data []byte, at flow.Stamp) {
 	if s.inHole[side] && s.tls != nil && sniff.IsClientHello(data) { // the ports are used again, and the SYN was missed
 		s.Close(at, false)
 		*s = session{decoder: s.decoder, tcp: s.tcp}
+		s.endOpening(&s.outer, side) // what TCP knows of the start is about the earlier connection
+	}
+	if s.outer.undecided(side) {
+		s.readOpening(&s.outer, side, data, at)
 	}
 	s.hadData[side], s.inHole[side] = true, false
 	if s.tls == nil {
@@ -59,6 +70,7 @@ func (s *session) Data(side flow.Side, data []byte, at flow.Stamp) {
 
 // measure returns about how many bytes the layers of s keep for tables and unfinished units.
 func (s *session) measure() (size int) {
+	size = s.outer.size() + s.inner.size()
 	if s.tls != nil {
 		size += s.tls.Size()
 	}
@@ -83,6 +95,7 @@ func (s *session) Gap(side flow.Side, size int) {
 		s.holes++
 	}
 	s.inHole[side] = true
+	s.endOpening(&s.outer, side)
 	if s.tls == nil {
 		s.lose(side, size, true)
 	} else {
@@ -93,7 +106,13 @@ func (s *session) Gap(side flow.Side, size int) {
 
 // Fin implements tcp.Receiver.
 func (s *session) Fin(side flow.Side, at flow.Stamp) {
-	if s.http2 != nil && !s.keyless.In(&s.decoder.keyless) {
+	s.endOpening(&s.outer, side)
+	s.checkDropped()
+	if s.keyless.In(&s.decoder.keyless) {
+		return
+	}
+	s.endOpening(&s.inner, side)
+	if s.http2 != nil {
 		s.http2.fin(side, at)
 	}
 }
@@ -104,14 +123,28 @@ func (s *session) Close(at flow.Stamp, ended bool) {
 		s.decoder.keys.refresh(s.decoder.now)
 		s.retry(false)
 	}
+	for side := range flow.Side(2) {
+		s.endOpening(&s.outer, side)
+		s.endOpening(&s.inner, side)
+	}
+	s.checkDropped()
 	if s.http2 != nil {
 		s.http2.close(at, ended)
+	}
+	s.reportFailure()
+	if s.tls != nil && ended && s.tls.OnlyGreeted() && s.tcp.Seen(0) && s.tcp.Seen(1) &&
+		!s.tcp.Behind(0) && !s.tcp.Behind(1) {
+		s.tls.Abandon()
+		s.countTLS()
 	}
 	s.setSize(0)
 }
 
 // Plain implements tls.Handler, and also takes the bytes of a connection without TLS.
 func (s *session) Plain(side flow.Side, data []byte, at flow.Stamp) {
+	if s.tls != nil && s.inner.undecided(side) {
+		s.readOpening(&s.inner, side, data, at)
+	}
 	if !s.started[side] {
 		if s.first[side] != nil || len(data) < sniff.MinBytes {
 			data = append(s.first[side], data...)
@@ -121,6 +154,9 @@ func (s *session) Plain(side flow.Side, data []byte, at flow.Stamp) {
 			return
 		}
 		s.started[side] = true
+		if s.mismatched() && side == s.failure.client && !bytes.HasPrefix(data, []byte(frame.Preface[:sniff.MinBytes])) {
+			s.http2 = nil // the server's SETTINGS came first, and the client speaks something else
+		}
 	}
 	if s.http2 != nil && s.http2.confirmed {
 		s.http2.sides[side].reader.Feed(data, at)
@@ -161,8 +197,20 @@ func (s *session) frames() *http2Conn {
 	return s.http2
 }
 
+// newConn returns the connection as events show it.
+func (s *session) newConn(client flow.Side) *Conn {
+	conn := s.decoder.newConn(s.tcp, client)
+	if s.tls != nil {
+		conn.TLS, conn.ServerName = true, s.tls.ServerName()
+	}
+	return conn
+}
+
 // PlainGap implements tls.Handler.
-func (s *session) PlainGap(side flow.Side, size int) { s.lose(side, size, false) }
+func (s *session) PlainGap(side flow.Side, size int) {
+	s.endOpening(&s.inner, side)
+	s.lose(side, size, false)
+}
 
 func (s *session) lose(side flow.Side, size int, exact bool) {
 	size += len(s.first[side])
@@ -182,7 +230,14 @@ func (s *session) unread(side flow.Side) bool {
 const unknownProtocol sniff.Protocol = "unidentified TCP"
 
 // name counts the connection under a protocol other than HTTP/2, or with "" under none.
+// One that has failed stays counted as that.
 func (s *session) name(protocol sniff.Protocol) {
+	if breakdown.Labelled(string(s.protocol)) == 0 {
+		s.rename(protocol)
+	}
+}
+
+func (s *session) rename(protocol sniff.Protocol) {
 	other := s.decoder.counts.other
 	if s.protocol != "" {
 		if other[string(s.protocol)]--; other[string(s.protocol)] == 0 {
@@ -206,6 +261,9 @@ func (s *session) startTLS(side flow.Side, data []byte, at flow.Stamp) {
 	s.http1, s.http2, s.first, s.started = nil, nil, [2][]byte{}, [2]bool{}
 	s.tls = tls.NewConn(&s.decoder.tls, s)
 	s.tls.Patient = s.decoder.keys.follows
+	if s.failure != nil {
+		s.tls.Abandon()
+	}
 	s.decoder.counts.tls[s.status]++
 	s.decrypt(side, data, at)
 }

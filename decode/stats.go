@@ -14,7 +14,8 @@ type Stats struct {
 	DecryptedConnections int64 `json:"decrypted_connections"`
 	// HTTP1Requests counts the SBI requests over HTTP/1.1, which are not decoded.
 	HTTP1Requests int64 `json:"http1_requests"`
-	// OtherConnections counts the connections that were not HTTP/2 by what they held, such as "SSH".
+	// OtherConnections counts the connections that were not HTTP/2 by what they held, such as "SSH",
+	// and those that failed before an HTTP/2 request by how they did, such as "refused".
 	OtherConnections map[string]int64 `json:"other_connections,omitempty"`
 	// Duplicates counts the segments that brought nothing new.
 	Duplicates int64 `json:"duplicates"`

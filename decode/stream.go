@@ -35,6 +35,9 @@ type stream struct {
 	held  int        // bytes
 	wait  queue.Link[stream]
 
+	requested int64 // the time of its request, which belongs to the receiver after Began
+	lateness  lateness
+
 	began     bool
 	slow      bool // its request did not end soon, and no longer holds time back
 	blind     bool // its response may have been missed
@@ -90,8 +93,12 @@ func (st *stream) addHeaders(r role, b *block) {
 	m := st.message(r)
 	headers, size := export(b.fields)
 	*m = Message{Time: b.at.Time, Frame: b.at.Frame, Input: b.at.Input, Headers: headers, HeadersCut: b.cut}
-	if st.hold(size); r == request {
-		st.Request = m
+	st.hold(size)
+	if r == request {
+		st.Request, st.requested = m, b.at.Time
+		if s := st.conn.session; s.sbiChecks < maxSBIChecks {
+			s.checkSBI(b.fields)
+		}
 	}
 	st.parts[r], st.last = part{state: receiving, losses: st.conn.sender(r).count}, b.at
 	st.parts[r].provisional = r == response && b.mayBeInformational()

@@ -189,6 +189,7 @@ type result struct {
 	t         testing.TB
 	exchanges []*Exchange // in the order of their Ended events
 	refused   []*Exchange
+	failed    []*Exchange
 	open      map[*Exchange]bool
 	advanced  int64
 	overdue   int // whole messages that came after time had advanced past them
@@ -212,6 +213,11 @@ func (r *result) add(e Event) {
 		r.checkTime(x.Response)
 	case Refused:
 		r.refused = append(r.refused, x)
+	case Failed:
+		if slices.ContainsFunc(r.failed[max(len(r.failed)-8, 0):], func(y *Exchange) bool { return y.Conn == x.Conn }) {
+			r.t.Errorf("connection %d failed twice", x.Conn.ID)
+		}
+		r.failed = append(r.failed, x)
 	case Advanced:
 		r.advanced = e.Time
 	}

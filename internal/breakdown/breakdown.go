@@ -1,5 +1,9 @@
-// Package breakdown describes a connection that failed below HTTP. The decoder finds these, and the analysis judges them.
+// Package breakdown describes a connection that failed below HTTP.
+// The decoder finds these, and the analysis judges them.
 package breakdown
+
+// MaxText is how many bytes of captured text are kept, which is enough for a sentence.
+const MaxText = 200
 
 // Kind tells how a connection failed.
 type Kind uint8
@@ -8,7 +12,7 @@ type Kind uint8
 const (
 	Refused        Kind = iota + 1 // its SYN was answered with RST
 	Ignored                        // nothing answered its SYNs
-	Reset                          // the server accepted it, and reset it before it had said anything
+	Reset                          // the server accepted it, and reset or closed it before it had said anything
 	TLSAlert                       // a fatal alert ended the TLS handshake
 	TLSToCleartext                 // the client speaks TLS, and the server does not
 	CleartextToTLS                 // the server speaks TLS, and the client does not
@@ -26,7 +30,7 @@ type Breakdown struct {
 	// 3gppnetwork.org. ShowsHTTP2 tells only that one side spoke HTTP/2, or asked for it by ALPN.
 	ShowsSBI, ShowsHTTP2 bool
 	// Reason is the alert or the error code by its name in the RFC, such as "unknown_ca", or the status line of an
-	// HTTP/1.1 response. Debug is the debug data of a GOAWAY. Both may be captured text, of up to 200 bytes.
+	// HTTP/1.1 response. Debug is the debug data of a GOAWAY. Both may be captured text, of up to MaxText bytes.
 	Reason, Debug string
 	// Start and StartFrame are those of the connection's first packet. Time, Frame and Input are those of the packet
 	// that shows the failure: for Ignored, the last SYN so far.

@@ -42,6 +42,15 @@ func (c *Conn) Reset(at time.Time, stream uint32, from Side, code http2.ErrCode)
 	})
 }
 
+// GoAway sends GOAWAY from one side. Whatever the other side sends later acknowledges it, so a request
+// that crosses it must be dated before it.
+func (c *Conn) GoAway(at time.Time, from Side, lastStream uint32, code http2.ErrCode, debug string) {
+	c.schedule(at, func() {
+		must(c.encoder(from).framer.WriteGoAway(lastStream, code, []byte(debug)))
+		c.flush(from)
+	})
+}
+
 // Raw sends bytes from one side as they are.
 func (c *Conn) Raw(at time.Time, from Side, data []byte) {
 	data = bytes.Clone(data)

@@ -50,6 +50,12 @@ func (t *tcpConn) refuse() {
 	t.abort(Server)
 }
 
+// dialInVain writes a SYN, and leaves its number for the next.
+func (t *tcpConn) dialInVain() {
+	t.segment(Client, layers.TCP{SYN: true}, nil)
+	t.next[Client]--
+}
+
 func (t *tcpConn) abort(from Side) {
 	t.segment(from, layers.TCP{RST: true, ACK: true}, nil)
 }

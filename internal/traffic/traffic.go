@@ -90,6 +90,15 @@ func (c *Capture) Refuse(at time.Time, client, server netip.AddrPort) {
 	conn.schedule(at, conn.tcp.refuse)
 }
 
+// Ignore writes a number of SYNs that nothing answers. The client sends them as Linux does: again after 1 s,
+// and then after twice as long each time.
+func (c *Capture) Ignore(at time.Time, client, server netip.AddrPort, syns int) {
+	conn := c.newConn(at, client, server)
+	for i := range syns {
+		conn.schedule(at.Add(time.Second<<i-time.Second), conn.tcp.dialInVain)
+	}
+}
+
 // Packets drains all the traffic so far, in time order.
 func (c *Capture) Packets() []Packet {
 	return c.drain(func(time.Time) bool { return true })

@@ -28,7 +28,7 @@ type Handler interface {
 	// BodyLost tells that a part of a stream's content was missed.
 	BodyLost(stream uint32)
 	Reset(stream, code uint32, at flow.Stamp)
-	GoAway(lastStream, code uint32, at flow.Stamp)
+	GoAway(frame *GoAway, at flow.Stamp)
 	// Confirmed reports whether the connection is known to be HTTP/2.
 	Confirmed() bool
 	// Familiar reports whether a stream's ID is near to those that the connection is using.
@@ -66,6 +66,8 @@ type Reader struct {
 	inBlock bool
 	vet     bool // the block began on probation
 	buffer  []byte
+
+	goAway *GoAway // while its debug data is being read
 
 	search   search
 	resuming int // how deep resume has called itself
@@ -163,7 +165,7 @@ func (r *Reader) readPrefix(data []byte) (rest []byte) {
 		r.handler.Reset(r.header.stream, binary.BigEndian.Uint32(prefix), r.at)
 	case typeGoAway:
 		if code := binary.BigEndian.Uint32(prefix[4:]); r.unsure == 0 || code <= lastErrorCode {
-			r.handler.GoAway(streamID(prefix), code, r.at)
+			r.goAway = &GoAway{LastStream: streamID(prefix), Code: code}
 		}
 	default:
 		if r.header.has(flagPadded) {
@@ -196,6 +198,8 @@ func (r *Reader) content(data []byte) {
 		r.handler.Body(r.header.stream, data, last && r.header.has(flagEndStream), r.at)
 	case r.header.carriesHeaders():
 		r.fragment(data, last && r.header.has(flagEndHeaders))
+	case r.goAway != nil:
+		r.readDebug(data, last)
 	}
 	if last {
 		r.state = inPadding
@@ -261,6 +265,7 @@ func (r *Reader) spoil() {
 	h := r.header
 	r.left -= r.have
 	r.state, r.have = inSkipped, 0
+	r.emitGoAway()
 	switch {
 	case h.kind == typeData:
 		r.handler.BodyLost(h.stream)
@@ -273,8 +278,9 @@ func (r *Reader) spoil() {
 	}
 }
 
-// Close hands on the start of a header block that will not be finished.
+// Close hands on the start of a header block or GOAWAY that will not be finished.
 func (r *Reader) Close() {
+	r.emitGoAway()
 	if len(r.buffer) > 0 {
 		r.cutBlock()
 	}

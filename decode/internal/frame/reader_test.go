@@ -35,8 +35,8 @@ func (r *recorder) Body(_ uint32, data []byte, end bool, _ flow.Stamp) {
 func (r *recorder) Reset(stream, code uint32, _ flow.Stamp) {
 	fmt.Fprintf(r, "<reset %d %d>", stream, code)
 }
-func (r *recorder) GoAway(last, code uint32, _ flow.Stamp) {
-	fmt.Fprintf(r, "<goaway %d %d>", last, code)
+func (r *recorder) GoAway(g *GoAway, _ flow.Stamp) {
+	fmt.Fprintf(r, "<goaway %d %d>", g.LastStream, g.Code)
 }
 
 func build(kind, flags, stream byte, payload string) string {

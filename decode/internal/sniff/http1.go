@@ -28,7 +28,10 @@ type Head struct {
 func (h *Head) Size() int { return len(h.Target) + len(h.lines) }
 
 // IsSBI reports whether h is a request to a 5G service.
-func (h *Head) IsSBI() bool { return sbiPath.MatchString(h.Target) }
+func (h *Head) IsSBI() bool { return IsSBIPath(h.Target) }
+
+// IsSBIPath reports whether a path is that of a 5G service.
+func IsSBIPath(path string) bool { return sbiPath.MatchString(path) }
 
 // Fields yields the header fields, with their names in lower case.
 func (h *Head) Fields(yield func(name, value string) bool) {

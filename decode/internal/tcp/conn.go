@@ -23,6 +23,8 @@ type Conn struct {
 	Client flow.Side
 	// Renumbered tells that a tool has made up the sequence numbers, as for exported PDUs, so they show no holes.
 	Renumbered bool
+	// Ignored tells that its SYNs were reported as unanswered.
+	Ignored bool
 
 	table    *Table
 	receiver Receiver
@@ -34,6 +36,9 @@ type Conn struct {
 	last     flow.Stamp // the latest packet
 	reset    *flow.Stamp
 	waiting  int // bytes
+
+	firstFrame int64
+	dial       dial
 
 	answered, closed, removed bool
 	age, stall                queue.Link[Conn]
@@ -47,6 +52,7 @@ type half struct {
 	heard uint32 // the end of what its peer had acknowledged in the last bytes handed on
 	at    flow.Stamp
 
+	hasHeard bool // the last bytes of its peer came with an acknowledgment
 	seen     bool // the capture has a packet of this side
 	placed   bool // next is set, if only by an acknowledgment
 	anchored bool // next follows a SYN or bytes that were handed on, so it never goes back
@@ -75,6 +81,31 @@ func (c *Conn) Behind(side flow.Side) bool {
 func (c *Conn) Overtaken(side flow.Side) bool {
 	h := &c.halves[side]
 	return !h.seen || after(h.heard, h.next+1)
+}
+
+// Silent reports whether the capture proves that the client has sent no byte so far.
+func (c *Conn) Silent(client flow.Side) bool {
+	return c.Opened && client == c.Client && !after(c.halves[client].sent, c.isn+2) // SYN and FIN take a number each
+}
+
+// FinishedBefore reports whether a side's FIN came before a packet.
+func (c *Conn) FinishedBefore(side flow.Side, at flow.Stamp) bool {
+	h := &c.halves[side]
+	return h.finished && h.at.Before(at)
+}
+
+// Position returns the sequence number behind the bytes that came with a stamp.
+// It knows that only while they are the last of their side that were handed on.
+func (c *Conn) Position(side flow.Side, at flow.Stamp) (end uint32, known bool) {
+	h := &c.halves[side]
+	return h.next, h.at == at && !c.Renumbered
+}
+
+// Acknowledges reports whether a side had its peer's bytes up to a Position when it sent those with a stamp.
+func (c *Conn) Acknowledges(side flow.Side, end uint32, at flow.Stamp) (acknowledges, known bool) {
+	peer := &c.halves[side.Peer()]
+	_, known = c.Position(side, at)
+	return !after(end, peer.heard), known && peer.hasHeard
 }
 
 // LastSeen returns the time of the latest packet.
@@ -127,9 +158,17 @@ func (c *Conn) add(side flow.Side, s *capture.Segment) {
 	if s.Flags&capture.SYN != 0 {
 		seg.seq++
 		c.handshake(side, &seg)
+		if !seg.hasAck {
+			c.noteSYN(s)
+		}
+	}
+	if seg.fin {
+		c.noteEnd(side, s)
 	}
 	h := &c.halves[side]
-	h.seen = true
+	if !h.seen {
+		c.noteSeen(side)
+	}
 	h.reach(seg.seq, seg.seq+uint32(size))
 	if seg.hasAck {
 		c.halves[side.Peer()].acknowledge(seg.ack)
@@ -153,7 +192,8 @@ func (c *Conn) handshake(side flow.Side, seg *segment) {
 		}
 	}
 	if seg.hasAck && !c.answered {
-		c.answered = true
+		c.answered, c.dial.serverStart = true, seg.seq
+		remember(c.table.witnesses.answers, c.Ends[side], answer{time: seg.at.Time})
 		c.table.nat.addNumbers(c, seg.seq, seg.ack)
 	}
 	c.halves[side].anchor(seg.seq)
@@ -193,6 +233,7 @@ func (h *half) acknowledge(ack uint32) {
 func (c *Conn) abort(side flow.Side, s *capture.Segment) {
 	h := &c.halves[side]
 	if c.Opened && !c.answered && side != c.Client && !h.placed {
+		remember(c.table.witnesses.answers, c.Ends[side], answer{time: s.Time, refused: true})
 		c.table.config.Refused(c, c.last)
 		c.close()
 		return
@@ -200,6 +241,10 @@ func (c *Conn) abort(side flow.Side, s *capture.Segment) {
 	if c.reset != nil || h.placed && distance(s.Seq, h.next) > farAway {
 		return
 	}
+	if side == c.Client {
+		c.noteGivingUp(s)
+	}
+	c.noteEnd(side, s)
 	h.seen = true
 	h.reach(s.Seq, s.Seq)
 	if s.Flags&capture.ACK != 0 {
@@ -226,6 +271,7 @@ func (c *Conn) deliver(side flow.Side, seg *segment) {
 		h.at = seg.at
 	}
 	h.next, h.anchored = seg.seq+uint32(size), true
+	c.halves[side.Peer()].hasHeard = seg.hasAck
 	if seg.hasAck {
 		c.halves[side.Peer()].heard = seg.ack
 	}

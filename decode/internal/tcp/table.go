@@ -6,6 +6,7 @@
 package tcp
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -49,6 +50,10 @@ type Config struct {
 	Accept func(*Conn) Receiver
 	// Refused is called when a SYN is answered with RST.
 	Refused func(*Conn, flow.Stamp)
+	// Ignored is called, with the last SYN, once the capture proves that nothing answered.
+	Ignored func(*Conn, flow.Stamp)
+	// LastHeard returns the last time at which an input was known to be capturing.
+	LastHeard func(input int) int64
 }
 
 // Counts tells what a Table has met.
@@ -74,10 +79,13 @@ type Table struct {
 	loopback loopbackIndex
 	open     int
 
-	// Each connection is in one of these. The bare ones have carried no byte.
-	closed, bare, active queue.Queue[Conn]
-	stalled              queue.Queue[Conn]
-	waiting              int // bytes, in all connections
+	// Each connection is in one of these. The bare and the ignored ones have carried no byte.
+	closed, bare, ignored, active queue.Queue[Conn]
+	// It may also be in one of these: while bytes wait, or its first or a later SYN does.
+	stalled, dialing, redialing queue.Queue[Conn]
+
+	waiting   int // bytes, in all connections
+	witnesses witnesses
 }
 
 // key is the same for both directions. It holds no pointer, so the collector skips it.
@@ -115,7 +123,10 @@ func keyOf(s *capture.Segment) (key, flow.Side) {
 
 // NewTable returns an empty Table.
 func NewTable(config Config) *Table {
-	return &Table{config: config, routes: make(map[key]route), loopback: make(loopbackIndex)}
+	return &Table{
+		config: config, routes: make(map[key]route), loopback: make(loopbackIndex),
+		witnesses: witnesses{make(map[tappedHost]struct{}), make(map[netip.AddrPort]answer)},
+	}
 }
 
 // Add takes the next segment. It does not keep s or its payload.
@@ -175,10 +186,14 @@ func (t *Table) translatedOrNew(s *capture.Segment) (*Conn, flow.Side) {
 		return c, side
 	}
 	if s.Flags&capture.RST != 0 {
+		if s.Seq == 0 { // a refusal, whose SYN the tap may still bring (RFC 9293 3.10.7.1)
+			remember(t.witnesses.answers, s.Src, answer{time: s.Time, refused: true})
+		}
 		return nil, 0
 	}
 	t.makeRoom()
 	c := &Conn{table: t, Ends: [2]netip.AddrPort{s.Src, s.Dst}, Tap: s.Tap, began: s.Time, input: s.Input}
+	c.firstFrame = s.Frame
 	c.Renumbered = s.Seq == s.Ack && s.Flags&capture.SYN == 0
 	t.bare.Push(&c.age, c, t.now)
 	t.nat.add(c, s)
@@ -192,7 +207,7 @@ func (t *Table) makeRoom() {
 	if t.open < t.config.MaxConnections {
 		return
 	}
-	if c := t.closed.First(); c != nil {
+	if c := cmp.Or(t.closed.First(), t.ignored.First()); c != nil {
 		t.remove(c)
 		return
 	}
@@ -214,6 +229,7 @@ func (t *Table) DropIdlest() bool {
 }
 
 func (t *Table) remove(c *Conn) {
+	c.judgeDial()
 	if c.Opened && c.age.In(&t.bare) {
 		t.Counts.HalfOpen++
 	}
@@ -241,7 +257,10 @@ func (t *Table) Advance(now int64) int64 {
 		}
 		c = next
 	}
+	t.judgeDials(&t.dialing, loneWait)
+	t.judgeDials(&t.redialing, answerWait)
 	t.expire(&t.closed, closedWait)
+	t.expire(&t.ignored, ignoredWait)
 	t.expire(&t.bare, bareWait)
 	t.expire(&t.active, idleWait)
 	t.floor = done
@@ -261,5 +280,6 @@ func (t *Table) Flush() {
 	}
 	t.expire(&t.active, 0)
 	t.expire(&t.bare, 0)
+	t.expire(&t.ignored, 0)
 	t.expire(&t.closed, 0)
 }

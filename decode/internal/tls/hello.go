@@ -17,6 +17,7 @@ const (
 	serverHelloDone  = 14
 
 	serverNameExtension    = 0
+	alpnExtension          = 16
 	sessionTicketExtension = 35
 	versionsExtension      = 43
 
@@ -31,6 +32,7 @@ type hello struct {
 	hasClient, hasServer       bool
 	version12                  bool
 	exchangedKeys              bool // so the session was not resumed
+	offersHTTP2                bool
 	client                     flow.Side
 	clientRandom, serverRandom keylog.Random
 	sessionID                  keylog.Random // the server's
@@ -102,6 +104,11 @@ func (h *hello) readExtensions(extensions cryptobyte.String) {
 		case serverNameExtension: // RFC 6066 3
 			if body.Skip(3) && body.ReadUint16LengthPrefixed(&name) && len(name) <= 255 {
 				h.serverName = string(name)
+			}
+		case alpnExtension: // RFC 7301 3.1
+			body.Skip(2)
+			for body.ReadUint8LengthPrefixed(&name) {
+				h.offersHTTP2 = h.offersHTTP2 || string(name) == "h2"
 			}
 		case sessionTicketExtension:
 			h.offered = addSession(h.offered, body)

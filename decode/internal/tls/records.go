@@ -11,6 +11,7 @@ const (
 	maxRecord  = headerSize + 1<<14 + 2048
 
 	changeCipherSpec = 20
+	alert            = 21
 	handshake        = 22
 	applicationData  = 23
 )

@@ -27,6 +27,8 @@ type Handler interface {
 	Plain(side flow.Side, data []byte, at flow.Stamp)
 	// PlainGap tells that at most size bytes of a side could not be read.
 	PlainGap(side flow.Side, size int)
+	// Alert tells of a fatal alert that ended the handshake.
+	Alert(side flow.Side, name string, at flow.Stamp)
 }
 
 // Shared is what the connections on one goroutine have in common.
@@ -48,7 +50,8 @@ type Status uint8
 const (
 	NoHandshake Status = iota // the ClientHello was not captured
 	NoSecrets
-	NoFit // there are secrets, and no record has opened with them
+	NoFit     // there are secrets, and no record has opened with them
+	Abandoned // it ended with nothing to decrypt
 	Decrypted
 )
 
@@ -64,6 +67,9 @@ type Conn struct {
 	master  string
 	opened  bool
 	held    []heldRecord
+
+	abandoned bool
+	sealed    bool // it has had an encrypted record, or a hole that may hide one
 }
 
 type direction struct {
@@ -90,11 +96,25 @@ func NewConn(shared *Shared, handler Handler) *Conn { return &Conn{shared: share
 // ServerName returns the name that the client asked for, or "".
 func (c *Conn) ServerName() string { return c.hello.serverName }
 
+// Client returns the side that sent the ClientHello, if that was seen.
+func (c *Conn) Client() (side flow.Side, known bool) { return c.hello.client, c.hello.hasClient }
+
+// OffersHTTP2 reports whether a hello named HTTP/2 by ALPN.
+func (c *Conn) OffersHTTP2() bool { return c.hello.offersHTTP2 }
+
+// OnlyGreeted reports whether c has had a ClientHello, and nothing encrypted since.
+func (c *Conn) OnlyGreeted() bool { return c.hello.hasClient && !c.sealed }
+
+// Abandon tells that the connection has ended in its handshake, so that no secrets are missed.
+func (c *Conn) Abandon() { c.abandoned = true }
+
 // Status tells how far c can be read now.
 func (c *Conn) Status() Status {
 	switch {
 	case c.opened:
 		return Decrypted
+	case c.abandoned:
+		return Abandoned
 	case c.sides[0].keys != nil || c.sides[1].keys != nil:
 		return NoFit
 	case !c.hello.hasClient || c.master != "":
@@ -131,9 +151,11 @@ func (c *Conn) Feed(side flow.Side, data []byte, at flow.Stamp) {
 		switch kind := record[0]; {
 		case kind == changeCipherSpec:
 			d.encrypted = true
+		case kind == alert && len(record) == headerSize+alertSize: // too short to be encrypted
+			c.readAlert(side, record[headerSize:], at)
 		case kind == applicationData || d.encrypted && c.hello.version12: // TLS 1.3 changes ciphers only for show
 			c.take(heldRecord{side, record, d.records.lost, at})
-			d.records.lost = 0
+			d.records.lost, c.sealed = 0, true
 		case kind == handshake:
 			c.hello.read(side, &d.messages, record[headerSize:])
 		}
@@ -142,6 +164,7 @@ func (c *Conn) Feed(side flow.Side, data []byte, at flow.Stamp) {
 
 // Gap tells that the next size bytes of a side are missing.
 func (c *Conn) Gap(side flow.Side, size int) {
+	c.sealed = true
 	c.sides[side].records.gap(size)
 	c.sides[side].messages = messages{}
 }

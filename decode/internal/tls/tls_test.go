@@ -44,6 +44,8 @@ func (p *plainText) Plain(side flow.Side, data []byte, _ flow.Stamp) {
 
 func (p *plainText) PlainGap(side flow.Side, _ int) { p[side] += "_" }
 
+func (p *plainText) Alert(side flow.Side, name string, _ flow.Stamp) { p[side] += "<" + name + ">" }
+
 var (
 	readable = []string{"tls13-chacha-key-update", "tls13-aes256-padding", "tls13-early-data", "tls12-aes256"}
 	whole    = plainText{"one two more ", "uno dos mas "}

@@ -57,6 +57,9 @@ func (c *Conn) open(r heldRecord) {
 	d.missed = min(d.missed+r.lost/(headerSize+tagSize), 1<<29)
 	k, seq, kind, content := d.try(c.shared.plain[:], r.record)
 	if k == nil {
+		if d.keys == nil {
+			c.tryHandshakeAlert(r)
+		}
 		d.unread, d.missed = d.unread+len(r.record), d.missed+1
 		return
 	}
@@ -66,6 +69,9 @@ func (c *Conn) open(r heldRecord) {
 	}
 	k.seq, d.unread, d.missed, c.opened = seq+1, 0, 0, true
 	c.rememberSession()
+	if kind == alert {
+		c.readAlert(r.side, content, r.at)
+	}
 	if kind == applicationData && len(content) > 0 {
 		d.delivered = true
 		c.handler.Plain(r.side, content, r.at)

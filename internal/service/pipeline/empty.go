@@ -7,11 +7,12 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/breakdown"
 	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
 
-// nothingFound says what an input without HTTP/2 held instead.
+// nothingFound says what an input without HTTP/2 held instead, the connections that failed first.
 func nothingFound(q analyze.Quality) warning.Warning {
 	var held []string
 	add := func(count int64, noun string) {
@@ -19,13 +20,28 @@ func nothingFound(q analyze.Quality) warning.Warning {
 			held = append(held, words.Count(count, noun))
 		}
 	}
-	add(q.Decode.HTTP2Connections, "HTTP/2 connection")
-	if len(held) > 0 {
-		held[0] += " without a header block"
+	failed, other := make(map[string]int64), make(map[string]int64)
+	var accepted int64 // the failed connections that may also count as HTTP/2
+	for label, count := range q.Decode.OtherConnections {
+		switch breakdown.Labelled(label) {
+		case 0:
+			other[label] = count
+		case breakdown.Refused, breakdown.Ignored:
+			failed[label] = count
+		default:
+			failed[label] = count
+			accepted += count
+		}
+	}
+	for _, label := range largest(failed) {
+		add(failed[label], label+" connection")
+	}
+	if q.Decode.HTTP2Connections > accepted {
+		held = append(held, words.Count(q.Decode.HTTP2Connections, "HTTP/2 connection")+" without a header block")
 	}
 	add(q.Decode.EncryptedConnections, "encrypted connection")
-	for _, kind := range largest(q.Decode.OtherConnections) {
-		add(q.Decode.OtherConnections[kind], kind+" connection")
+	for _, kind := range largest(other) {
+		add(other[kind], kind+" connection")
 	}
 	for _, kind := range largest(q.Capture.Skipped) {
 		add(q.Capture.Skipped[kind], kind+" packet")
