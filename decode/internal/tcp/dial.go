@@ -21,8 +21,8 @@ const (
 	maxSilence = bareWait
 	// ignoredWait is the longest pause between the SYNs of one attempt, so that it is reported once.
 	ignoredWait = int64(2 * time.Minute)
-	// refusalLife is how long a port that refused is taken to go on refusing.
-	refusalLife = int64(time.Minute)
+	// doubtLife is how long a port that refused is taken to go on refusing, and a lossy capture to stay lossy.
+	doubtLife = int64(time.Minute)
 	// maxWitnesses bounds each map of witnesses. It is far above the hosts and ports of a core, so only a scan fills it.
 	maxWitnesses = 1 << 15
 )
@@ -42,6 +42,8 @@ type witnesses struct {
 	twoWay map[tappedHost]struct{}
 	// answers holds each server's last answer to a SYN.
 	answers map[netip.AddrPort]answer
+	// lastHole is when the capture was last found to lack bytes, or 0.
+	lastHole int64
 }
 
 type tappedHost struct {
@@ -145,8 +147,9 @@ func (c *Conn) wouldShowAnswer() bool {
 	w := &c.table.witnesses
 	_, twoWay := w.twoWay[tappedHost{c.Ends[c.Client].Addr(), c.Tap}]
 	last, known := w.answers[c.Ends[c.Client.Peer()]]
-	answers := known && (last.time >= c.began || last.refused && c.began-last.time < refusalLife)
-	return twoWay && !answers
+	answers := known && (last.time >= c.began || last.refused && c.began-last.time < doubtLife)
+	lossy := w.lastHole != 0 && c.began-w.lastHole < doubtLife
+	return twoWay && !answers && !lossy
 }
 
 // judgeDial reports the SYNs as ignored if the capture proves that by now. It returns true while it still may.

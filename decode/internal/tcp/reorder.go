@@ -116,7 +116,7 @@ func (c *Conn) release(force bool) {
 		c.charge(-len(seg.data) - segmentCost)
 		if after(seg.seq, h.next) && !h.finished {
 			c.receive().Gap(side, int(seg.seq-h.next))
-			h.next = seg.seq
+			h.next, c.table.witnesses.lastHole = seg.seq, c.table.now
 		}
 		if c.table.now-seg.at.Time > MaxHold {
 			// Time went on without this segment, as it did for its receiver.

@@ -125,7 +125,7 @@ func keyOf(s *capture.Segment) (key, flow.Side) {
 func NewTable(config Config) *Table {
 	return &Table{
 		config: config, routes: make(map[key]route), loopback: make(loopbackIndex),
-		witnesses: witnesses{make(map[tappedHost]struct{}), make(map[netip.AddrPort]answer)},
+		witnesses: witnesses{twoWay: make(map[tappedHost]struct{}), answers: make(map[netip.AddrPort]answer)},
 	}
 }
 
