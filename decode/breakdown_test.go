@@ -137,9 +137,11 @@ func TestBreakdowns(t *testing.T) {
 			server.send("\x15\x03\x03\x00\x02\x02\x32")
 		}, ""},
 
-		"TLS to HTTP/2":                    {talk(hello, settings), "TLS-to-cleartext"},
-		"TLS to HTTP/2 that speaks first":  {talk("", settings, hello), "TLS-to-cleartext"},
-		"TLS to HTTP/1.1":                  {talk(hello, "HTTP/1.1 400 Bad\r\n\r\n"), "TLS-to-cleartext HTTP/1.1 400 Bad"},
+		"TLS to HTTP/2":                   {talk(hello, settings), "TLS-to-cleartext"},
+		"TLS to HTTP/2 that speaks first": {talk("", settings, hello), "TLS-to-cleartext"},
+		"TLS to HTTP/1.1": {
+			talk(hello, "HTTP/1.1 400 Bad\r\n\r\n"), "TLS-to-cleartext HTTP/1.1 400 Bad",
+		},
 		"HTTP/2 to TLS":                    {talk(preface, unknownCA), "cleartext-to-TLS unknown_ca"},
 		"HTTP/1.1 to TLS":                  {talk(http1Request, unknownCA), "cleartext-to-TLS unknown_ca"},
 		"HTTP/1.1 to HTTP/2":               {talk(http1Request, settings), "HTTP/1.1-to-HTTP/2"},
@@ -155,9 +157,12 @@ func TestBreakdowns(t *testing.T) {
 			"cleartext-to-TLS HTTP/1.1 400 Bad",
 		},
 		"HTTP/1.1 on both sides": {talk(http1Request, "HTTP/1.1 400 Bad\r\n\r\n"), ""},
-		"a tunnel":               {talk("CONNECT nrf:443 HTTP/1.1\r\n\r\n", "HTTP/1.1 200 OK\r\n\r\n", hello, serverHello), ""},
+		"a tunnel": {
+			talk("CONNECT nrf:443 HTTP/1.1\r\n\r\n", "HTTP/1.1 200 OK\r\n\r\n", hello, serverHello), "",
+		},
 		"an upgrade": {
-			talk("GET / HTTP/1.1\r\nUpgrade: h2c\r\n\r\n", "HTTP/1.1 101 OK\r\nUpgrade: h2c\r\n\r\n"+settings, preface), "",
+			talk("GET / HTTP/1.1\r\nUpgrade: h2c\r\n\r\n", "HTTP/1.1 101 OK\r\nUpgrade: h2c\r\n\r\n"+settings,
+				preface), "",
 		},
 		"an upgrade whose answer is lost": {func(w *wire, client, server *end) {
 			client.send("GET / HTTP/1.1\r\nUpgrade: h2c\r\n\r\n")
@@ -212,12 +217,14 @@ func TestWhatABreakdownShows(t *testing.T) {
 		speak func(client *end)
 		want  string
 	}{
-		"a 3GPP name":  {func(e *end) { e.send(clientHello(name3GPP)) }, "true false " + name3GPP},
-		"ALPN":         {func(e *end) { e.send(clientHello("a.example", "http/1.1", "h2")) }, "false true a.example"},
-		"other TLS":    {func(e *end) { e.send(clientHello("a.example", "http/1.1")) }, "false false a.example"},
-		"only HTTP/2":  {func(e *end) { e.send(preface); e.headers(1, true, ":path", "/") }, "false true "},
-		"an SBI path":  {func(e *end) { e.send(preface); e.get(1) }, "true true "},
-		"an SBI field": {func(e *end) { e.send(preface); e.headers(1, true, ":path", "/", "3gpp-sbi-callback", "x") }, "true true "},
+		"a 3GPP name": {func(e *end) { e.send(clientHello(name3GPP)) }, "true false " + name3GPP},
+		"ALPN":        {func(e *end) { e.send(clientHello("a.example", "http/1.1", "h2")) }, "false true a.example"},
+		"other TLS":   {func(e *end) { e.send(clientHello("a.example", "http/1.1")) }, "false false a.example"},
+		"only HTTP/2": {func(e *end) { e.send(preface); e.headers(1, true, ":path", "/") }, "false true "},
+		"an SBI path": {func(e *end) { e.send(preface); e.get(1) }, "true true "},
+		"an SBI field": {
+			func(e *end) { e.send(preface); e.headers(1, true, ":path", "/", "3gpp-sbi-callback", "x") }, "true true ",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWire()
@@ -287,10 +294,13 @@ func TestGoStacksThatFail(t *testing.T) {
 			"TLS certificate_required", true,
 		},
 		"no common version": {
-			&tls.Config{MinVersion: tls.VersionTLS13}, "https", trustful(tls.VersionTLS12), "TLS protocol_version", false,
+			&tls.Config{MinVersion: tls.VersionTLS13}, "https", trustful(tls.VersionTLS12),
+			"TLS protocol_version", false,
 		},
 		"TLS to cleartext": {nil, "https", trustful(0), "TLS-to-cleartext HTTP/1.1 400 Bad Request", false},
-		"cleartext to TLS": {&tls.Config{}, "http", &http.Transport{}, "cleartext-to-TLS HTTP/1.0 400 Bad Request", false},
+		"cleartext to TLS": {
+			&tls.Config{}, "http", &http.Transport{}, "cleartext-to-TLS HTTP/1.0 400 Bad Request", false,
+		},
 		"HTTP/2 to HTTP/1.1": {
 			nil, "http", &http.Transport{Protocols: h2c}, "HTTP/2-to-HTTP/1.1 HTTP/1.1 404 Not Found", false,
 		},

@@ -51,7 +51,8 @@ func (d *direction) GoAway(raw *frame.GoAway, at flow.Stamp) {
 	// A server's complaint about a client that never spoke is about a probe.
 	if g.code != uint32(http2.ErrCodeNo) && !c.session.tcp.Silent(c.client) {
 		c.session.fail(breakdown.Breakdown{
-			Kind: breakdown.GoAway, ByClient: d.role() == request, Reason: http2.ErrCode(g.code).String(), Debug: g.debug,
+			Kind: breakdown.GoAway, ByClient: d.role() == request,
+			Reason: http2.ErrCode(g.code).String(), Debug: g.debug,
 		}, c.client, at)
 	}
 	if d.role() == request {
@@ -147,8 +148,8 @@ func (st *stream) noteGoAway() {
 	}
 	st.ErrCode = g.code
 	st.GoAway = &breakdown.GoAwayFrame{
-		Code: g.code, Debug: g.debug, ByClient: g != st.conn.goAway, Time: g.at.Time, Frame: g.at.Frame, Input: g.at.Input,
-		Crossed: g == st.conn.goAway,
+		Code: g.code, Debug: g.debug, ByClient: g != st.conn.goAway, Crossed: g == st.conn.goAway,
+		Time: g.at.Time, Frame: g.at.Frame, Input: g.at.Input,
 	}
 	if st.lateness.after == g {
 		st.GoAway.Crossed, st.GoAway.Late = st.lateness.crossed, st.lateness.late
