@@ -29,7 +29,6 @@ import (
 	"sbiscope/analyze/internal/subscriber"
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
-	"sbiscope/internal/breakdown"
 	"sbiscope/internal/summary"
 )
 
@@ -101,22 +100,25 @@ type Analyzer struct {
 	// current is the trace under diagnosis. It is reused for each, unless it is put among the postponed.
 	current   *rules.Case
 	postponed bounded.Queue[*postponed]
-	facts     []summary.Fact // scratch
-	incidents *incident.IDs
-	alarms    alarms
-	door      *door
-	totals    totals
+	// awaitResend holds those among them that crossed a GOAWAY, by their IDs.
+	awaitResend map[uint64]*rules.Case
+	facts       []summary.Fact // scratch
+	incidents   *incident.IDs
+	alarms      alarms
+	door        *door
+	totals      totals
 }
 
 // New returns an Analyzer that calls emit with each trace, which emit may keep.
 // With a nil emit it builds only the Report, and is faster.
 func New(config Config, emit func(*Trace)) *Analyzer {
 	a := &Analyzer{
-		config:    config,
-		emit:      emit,
-		door:      newDoor(config.MaskKey),
-		incidents: incident.NewIDs(),
-		totals:    newTotals(),
+		config:      config,
+		emit:        emit,
+		door:        newDoor(config.MaskKey),
+		incidents:   incident.NewIDs(),
+		totals:      newTotals(),
+		awaitResend: map[uint64]*rules.Case{},
 	}
 	a.model = network.NewModel(cmp.Or(config.Names, &Names{}).list)
 	a.learner = learn.Learner{Model: a.model, Reader: &a.reader}
@@ -151,8 +153,8 @@ func (a *Analyzer) Add(event decode.Event) {
 			a.totals.summary.Exchanges++
 		}
 		a.buckets.End(e)
-	case decode.Refused:
-		a.connections.Add(&reach.Failure{Conn: e.Conn, Breakdown: breakdown.Breakdown{Kind: breakdown.Refused, Start: e.EndTime, Time: e.EndTime, Frame: e.EndFrame}})
+	case decode.Failed:
+		a.connections.Add(&reach.Failure{Conn: e.Conn, Breakdown: *e.Breakdown})
 	case decode.Advanced:
 		a.now = event.Time
 		a.buckets.Advance(a.now)

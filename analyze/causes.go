@@ -54,6 +54,7 @@ func (d Directory) Explain(incidents []Incident, sums *summary.Sums) {
 		in.Failed, in.Connections, in.Retries = found.Failed, found.Connections, found.Retries
 		in.Culprit, in.Evidence = d.blame(&found.Blame)
 		in.tellRetries()
+		in.adviseOnCulprit()
 	}
 	slices.SortFunc(incidents, func(a, b Incident) int {
 		return cmp.Or(cmp.Compare(a.shelf(), b.shelf()), cmp.Compare(a.Severity.Rank(), b.Severity.Rank()),
@@ -73,6 +74,18 @@ func (in *Incident) tellRetries() {
 		in.Message += fmt.Sprintf(", which made its load %.1f times as high", float64(in.Requests)/float64(first))
 	}
 	in.Message += "."
+}
+
+// adviseOnCulprit turns the advice on a loop from the relay that closed the ring to the one that is wrong.
+func (in *Incident) adviseOnCulprit() {
+	if !kind.Loop.Is(in.Kind) || in.Wording == nil || in.Culprit == nil || len(in.Cycle) == 1 {
+		return
+	}
+	wording := *in.Wording
+	wording.Advice = phrase.Phrase[*Node]{
+		Parts: []string{"Correct the next hop that ", " has for this target."}, Nodes: []*Node{in.Culprit},
+	}
+	in.Wording, in.Advice = &wording, wording.Advice.String()
 }
 
 // shelf orders the parts of a report: root causes, their consequences, the background and the notices.

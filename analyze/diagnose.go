@@ -22,7 +22,8 @@ const (
 	maxPostponed = 4096
 )
 
-// postponed is a request that timed out. The requests that held its producer up may still be open.
+// postponed is a request that later ones may explain: those that held its producer up until it timed out, or its
+// repetition after a GOAWAY.
 type postponed struct {
 	c     *rules.Case // nil once it is finished
 	since int64
@@ -46,7 +47,12 @@ func (a *Analyzer) diagnose(first *tree.Span, g *group) {
 	if client := c.Hops[0].Node; client != nil && client.Listens() {
 		a.paces.Sent(client, first.Start)
 	}
-	if c.Looped || !slices.ContainsFunc(c.Legs, timedOut) {
+	if before := c.Before; before != nil && a.awaitResend[before.ID] != nil {
+		a.awaitResend[before.ID].Resent = true
+	}
+	if c.Root.CrossedGoAway() {
+		a.awaitResend[first.ID()] = c
+	} else if c.Looped || !slices.ContainsFunc(c.Legs, timedOut) {
 		a.finish(c)
 		return
 	}
@@ -82,6 +88,7 @@ func (a *Analyzer) resume(p *postponed) {
 		return
 	}
 	p.c = nil
+	delete(a.awaitResend, c.First.ID())
 	if c.Record != nil {
 		c.Record.Finish = nil
 	}

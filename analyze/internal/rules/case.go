@@ -63,6 +63,8 @@ type Case struct {
 	Steps          []forwarding.Step
 	Changes        []forwarding.Change
 	Delays         []Delayed
+	// Resent tells that the client sent it again after a GOAWAY.
+	Resent bool
 	// Held is the failed connection that it waited for, and Empty its result as a discovery. Either may be nil.
 	Held  *reach.Held
 	Empty *discovery.Empty
@@ -91,6 +93,7 @@ func (c *Case) DiagnoseLoop() {
 func (c *Case) Begin() {
 	clear(c.Findings)
 	c.Findings = c.Findings[:0]
+	c.Resent = false
 	c.Loop, c.Looped = loop.Find(c.Route)
 	var ring *loop.Verdict
 	if c.Looped {

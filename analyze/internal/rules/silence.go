@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"fmt"
+
 	"golang.org/x/net/http2"
 
 	"sbiscope/analyze/internal/tree"
@@ -14,7 +16,7 @@ func unanswered(c *Case) {
 	}
 	for _, l := range c.Legs {
 		last := l.LastChild
-		if !l.Aborted() || l.Request.Message == nil || (last != nil && last.Aborted()) {
+		if !l.Aborted() || l.Request.Message == nil || (last != nil && last.Aborted()) || c.wasSentAgain(l) {
 			continue
 		}
 		silent, sender := l.To.Ref, c.SenderOf(l).Ref
@@ -37,6 +39,7 @@ func unanswered(c *Case) {
 		if f.Node != silent {
 			f.Message = f.Message.then("It was waiting for %s, which took %s.", f.Node, words.Millis(float64(last.Done-last.Start)/1e6))
 		}
+		c.tellGoAway(&f, l)
 		if c.Looped {
 			f.Message = f.Message.then("The request was in a loop.")
 			f.Advice = say("Fix the loop first, then check whether this node survived it.")
@@ -48,8 +51,42 @@ func unanswered(c *Case) {
 	}
 }
 
+// wasSentAgain reports whether a leg crossed a graceful GOAWAY, and its sender repeated it as it should.
+func (c *Case) wasSentAgain(l *tree.Span) bool {
+	return l.CrossedGoAway() && (l.NextSibling != nil || (l == c.Root && c.Resent))
+}
+
+// tellGoAway puts the fault with the sender where the server shut the connection down in good order.
+func (c *Case) tellGoAway(f *Finding, l *tree.Span) {
+	goAway, sender := l.Exchange.GoAway, c.SenderOf(l).Ref
+	switch {
+	case goAway == nil:
+		return
+	case goAway.Late:
+		f.Title = say("%s sends requests after the GOAWAY of %s", sender, f.Node)
+		f.Message = f.Message.then("The sender had acknowledged that before it sent this request.")
+		f.Advice = say("Have the sender open a new connection once it has a GOAWAY.")
+		f.Culprit, f.Deed = sender, "opened streams on a connection whose GOAWAY it had acknowledged"
+	case l.CrossedGoAway():
+		f.Title = say("A request crossed the GOAWAY of %s", f.Node)
+		f.Message = f.Message.then("The request was not processed, and was not seen to be sent again.")
+		f.Advice = say("Have the sender repeat on a new connection the requests that a GOAWAY excludes.")
+		f.Likely = true
+	default:
+		return
+	}
+	f.Cause, f.Blocks, f.WaitsFor = "GOAWAY"+Key(sender), nil, Place{}
+}
+
 func howItEnded(l *tree.Span) string {
 	after := " after " + words.Millis(float64(l.Done-l.Start)/1e6)
+	if goAway := l.Exchange.GoAway; goAway != nil {
+		who := "it"
+		if goAway.ByClient {
+			who = "the sender"
+		}
+		return fmt.Sprintf("%s ended the connection with GOAWAY %s (frame %d)", who, http2.ErrCode(goAway.Code), goAway.Frame)
+	}
 	switch l.Outcome {
 	case decode.Reset:
 		return "it reset the stream with " + http2.ErrCode(l.Exchange.ErrCode).String() + after

@@ -2,8 +2,11 @@
 package tree
 
 import (
+	"golang.org/x/net/http2"
+
 	"sbiscope/analyze/internal/leg"
 	"sbiscope/analyze/internal/network"
+	"sbiscope/decode"
 )
 
 // Tie tells what shows that a leg carries on its parent.
@@ -129,4 +132,14 @@ func (s *Span) Answering() *Span {
 		}
 	}
 	return answering
+}
+
+// CrossedGoAway reports whether the server was shutting the connection down in good order when the request came, and
+// the client may not have known (clause 5.2.6).
+func (s *Span) CrossedGoAway() bool {
+	if !s.Aborted() || s.Outcome != decode.Reset {
+		return false
+	}
+	goAway := s.Exchange.GoAway
+	return goAway != nil && goAway.Code == uint32(http2.ErrCodeNo) && !goAway.Late
 }

@@ -4,6 +4,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/kind"
@@ -54,11 +55,11 @@ func nameAll(roots []*analyze.Incident) string {
 	var names []string
 	for i, in := range roots {
 		if i == maxNamed && len(roots) > maxNamed+1 {
-			return words.List(append(names, words.Number(len(roots)-i)+" more"))
+			return strings.Join(names, "; ") + "; and " + words.Number(len(roots)-i) + " more"
 		}
 		names = append(names, title(Fault(in), in.Confidence))
 	}
-	return words.List(names)
+	return strings.Join(names, "; ")
 }
 
 // Fault says in a few words what is wrong, and where.
@@ -72,7 +73,13 @@ func Fault(in *analyze.Incident) string {
 		if in.Culprit != nil {
 			return "a routing loop from a wrong route at " + node
 		}
-		return "a routing loop through " + node
+		if len(in.Cycle) == 0 {
+			return "a routing loop"
+		}
+		if len(in.Cycle) > maxNamed {
+			return "a routing loop through " + words.Count(len(in.Cycle), "relay")
+		}
+		return "a routing loop through " + words.List(words.Strings(in.Cycle))
 	case kind.RedirectLoop:
 		return "a redirect loop at " + node
 	case kind.HopExhaustion:
