@@ -85,9 +85,11 @@ func (b *Blame) tellChange(s *step) {
 	switch {
 	case before:
 		b.say("Until %s %s "+did+".", append([]any{clock(s.into.All.First), relay}, args...)...)
-		b.say("Since then it sends them to %s (frame %s).", wrong, s.into.All.Frame)
 		if after {
-			b.say("It last did so at %s, and has used the earlier route since.", clock(s.circled.Last))
+			b.say("Then, up to %s, it sent them to %s (frame %s). It is back on the earlier route.",
+				clock(s.circled.Last), wrong, s.into.All.Frame)
+		} else {
+			b.say("Since then it sends them to %s (frame %s).", wrong, s.into.All.Frame)
 		}
 	default:
 		b.say("From %s on, %s "+did+".", append([]any{since(s.sound.Arrived), relay}, args...)...)

@@ -95,7 +95,7 @@ func (p *page) block(in *analyze.Incident, consequences []*analyze.Incident) {
 	p.paragraph(colourOf(in.Severity), head, labelWidth, bold, title(in.Title, in.Confidence))
 	if len(in.Cycle) > 0 {
 		p.field("Ring", strings.Join(words.Strings(append(slices.Clone(in.Cycle), in.Cycle[0])), arrow))
-	} else if in.Requests > 0 {
+	} else if in.Requests > 0 && !isOffRoute(in) {
 		p.field("Route", rollup.RouteText(in.Route, arrow))
 	}
 	p.blame(in)
@@ -112,6 +112,13 @@ func (p *page) block(in *analyze.Incident, consequences []*analyze.Incident) {
 	p.field("Evidence", evidence)
 	p.verbatim("Wireshark", in.Filter)
 	p.field("Advice", fmt.Sprintf("%s (TS 29.500 clause %s)", in.Advice, in.Clause))
+}
+
+// isOffRoute reports whether a relay left the incident's node for another, to which the route then leads.
+func isOffRoute(in *analyze.Incident) bool {
+	isIt := func(n *analyze.Node) bool { return n.ID == in.Node.PoolOrSelf().ID }
+	last := in.Route[len(in.Route)-1]
+	return last.Type != "" && last.Type == in.Node.Type && !slices.ContainsFunc(in.Route, isIt)
 }
 
 // blame names the node to fix, and says why where the message does not.

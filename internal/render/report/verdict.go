@@ -43,12 +43,43 @@ func Verdict(requests, failed int64, incidents []analyze.Incident) (string, anal
 	if len(roots) == 0 {
 		return fmt.Sprintf("No loop and no fault seen. %s", cost), ""
 	}
-	text := fmt.Sprintf("%s: %s. %s", words.Count(len(roots), "root cause"), nameAll(roots), cost)
-	isLoop := func(in *analyze.Incident) bool { return kind.Loop.Is(in.Kind) || kind.RedirectLoop.Is(in.Kind) }
-	if requests > 0 && !slices.ContainsFunc(roots, isLoop) {
-		text += " No loop seen."
+	severity := roots[0].Severity
+	others := slices.DeleteFunc(slices.Clone(roots), func(in *analyze.Incident) bool { return kind.Loop.Is(in.Kind) })
+	if len(others) == len(roots) {
+		text := fmt.Sprintf("%s: %s. %s", words.Count(len(roots), "root cause"), nameAll(roots), cost)
+		if count, _ := Tally(incidents, string(kind.RedirectLoop)); requests > 0 && count == 0 {
+			text += " No loop seen."
+		}
+		return text, severity
 	}
-	return text, roots[0].Severity
+	text := loopVerdict(all, roots)
+	if len(others) > 0 {
+		text += fmt.Sprintf(" %s: %s.", words.Count(len(others), "more root cause"), nameAll(others))
+	}
+	return text + " " + cost, severity
+}
+
+// loopVerdict sums up the loops among root causes, and names their culprits.
+func loopVerdict(requests string, roots []*analyze.Incident) string {
+	var culprits []string
+	count, circled, noun, verb := 0, int64(0), "likely routing loop", "seemed to go"
+	for _, in := range roots {
+		if !kind.Loop.Is(in.Kind) {
+			continue
+		}
+		count, circled = count+1, circled+in.Requests
+		if kind.Certain.Is(in.Confidence) {
+			noun, verb = "routing loop", "went"
+		}
+		if in.Culprit != nil && len(culprits) < maxNamed && !slices.Contains(culprits, in.Culprit.String()) {
+			culprits = append(culprits, in.Culprit.String())
+		}
+	}
+	text := fmt.Sprintf("%s: %s of %s %s in circles", words.Count(count, noun), words.Number(circled), requests, verb)
+	if len(culprits) > 0 {
+		text += ", by a wrong route at " + words.List(culprits)
+	}
+	return text + "."
 }
 
 func nameAll(roots []*analyze.Incident) string {
