@@ -82,8 +82,7 @@ func (d *door) requestFacts(all []summary.Fact, f *rules.Finding, c *rules.Case,
 		add(summary.Retried, "")
 	}
 	if l := f.Leg(); f.IsSymptom() || f.Diverted {
-		add(summary.Symptom, d.subject(fmt.Sprint(f.Rule.Kind, " ", f.Node.Type, " ", asked.Resource.Service, " ",
-			l.Status, " ", l.Cause())))
+		add(summary.Symptom, d.subject(fmt.Sprint(f.Rule.Kind, " ", f.Node.Type, " ", l.Status, " ", l.Cause())))
 	}
 	return all
 }

@@ -82,7 +82,9 @@ type hop struct {
 	request, response fields
 	body, answer      string
 	status            int
-	reset             bool
+	reset, cancelled  bool
+	// wire, where set, writes what happens in place of the exchange.
+	wire func(recording *traffic.Capture, start time.Time, client, server netip.AddrPort)
 }
 
 type hops []*hop
@@ -168,6 +170,11 @@ func (c hops) wait(ms float64) hops {
 func (c hops) packets() []traffic.Packet {
 	recording, conns := traffic.New(), map[[2]node]*traffic.Conn{}
 	for _, h := range slices.SortedStableFunc(slices.Values(c), func(a, b *hop) int { return cmp.Compare(a.start, b.start) }) {
+		if h.wire != nil {
+			client := netip.AddrPortFrom(netip.MustParseAddr(h.from.ip), 20000+uint16(h.start))
+			h.wire(recording, at(h.start), client, netip.AddrPortFrom(netip.MustParseAddr(h.to.ip), 7777))
+			continue
+		}
 		conn := conns[[2]node{h.from, h.to}]
 		if conn == nil {
 			port := uint16(netip.MustParseAddr(h.from.ip).As4()[3])<<8 | uint16(netip.MustParseAddr(h.to.ip).As4()[3]) | 1<<15
@@ -178,6 +185,8 @@ func (c hops) packets() []traffic.Packet {
 		stream := conn.Request(at(h.start), traffic.Headers(h.request...), []byte(h.body))
 		if h.reset {
 			conn.Reset(at(h.end), stream, traffic.Server, http2.ErrCodeInternal)
+		} else if h.cancelled {
+			conn.Reset(at(h.end), stream, traffic.Client, http2.ErrCodeCancel)
 		} else if h.status != 0 {
 			conn.Respond(at(h.end), stream, traffic.Headers(append(fields{":status", strconv.Itoa(h.status)}, h.response...)...), []byte(h.answer))
 		}

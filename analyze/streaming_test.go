@@ -143,7 +143,7 @@ func TestTheExamplesGiveTheirKnownAnswers(t *testing.T) {
 		"via-loop":          {"traces": 9, "failed": 4, "loop": 4},
 		"via-stripped":      {"traces": 7, "failed": 2, "loop": 2, "hop_exhaustion": 2, "via_stripped": 2},
 		"redirect-loop":     {"traces": 16, "redirect_loop": 2},
-		"error-originators": {"traces": 10, "failed": 6, "error_without_server": 2},
+		"error-originators": {"traces": 10, "failed": 6, "error_without_server": 2, "overloaded": 2, "unreachable": 3},
 		"open5gs-loop":      {"traces": 8, "failed": 4, "loop": 4, "hop_not_decremented": 1, "error_without_server": 4, "relay_without_via": 4},
 	} {
 		file, err := os.ReadFile("../examples/" + name + ".pcap")

@@ -128,12 +128,13 @@ func (in *Incident) blocker(waited *summary.Sum, candidates []*Incident) (best *
 	return best
 }
 
-// foldLookalike folds what no trace ties to a cause, where nodes of the same type give the same answer to the same
-// service at the same time, and there the cause was seen. A tap that lacks some links leaves many of these.
+// foldLookalike folds what no trace ties to a cause, where nodes of the same type give the same answer at the same
+// time, and there the cause was seen. A tap that lacks some links leaves many of these. A node whose own requests are
+// in view, and which fails half as often as all of those, has a fault of its own.
 func (in *Incident) foldLookalike(alike map[string][]*Incident) {
 	for _, sum := range in.commonest(summary.Symptom) {
 		var begins *Incident
-		ends := false
+		ends, proven := false, int64(0)
 		for _, other := range alike[sum.About] {
 			root := other.root()
 			if root.Background != in.Background {
@@ -142,9 +143,10 @@ func (in *Incident) foldLookalike(alike map[string][]*Incident) {
 			if root.covers(in.First) && (begins == nil || other.Requests > begins.Requests) {
 				begins = other
 			}
-			ends = ends || root.covers(in.Last)
+			ends, proven = ends || root.covers(in.Last), proven+other.Requests
 		}
-		if !ends || sum.Count*2 <= in.Requests || in.cause != nil {
+		ownFault := in.total(summary.Culprit).Count*2 > proven
+		if !ends || ownFault || sum.Count*2 <= in.Requests || in.cause != nil {
 			continue
 		}
 		in.follow(begins)

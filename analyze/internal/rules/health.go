@@ -18,18 +18,22 @@ import (
 )
 
 func overloaded(c *Case) {
-	for l, maker := range c.origins {
-		if l.Status != 429 && (l.Status != 503 || !strings.Contains(l.Cause(), "CONGESTION")) {
+	for _, l := range c.Legs {
+		if !saysOverloaded(l) {
 			continue
 		}
-		node, likely := maker.Ref, maker.Doubtful
-		if l == c.OriginLeg {
-			node = c.Originator
-		} else if l.To.IsRelay() || l.MayAddressRelay() { // it may have passed the answer back unsigned
-			likely = likely || !l.To.GoesBy(c.Reader.Product(l.Server).Name)
+		r := c.Route
+		if l != c.OriginLeg && l.FirstChild == nil && l.Hop < 0 {
+			r = c.Through(l)
 		}
+		if r.OriginLeg != l {
+			continue
+		}
+		node := r.Originator
 		f := c.overload(node, l, say("%s answered %s.", node, answerOf(l)))
-		f.Likely, f.Explains = likely, l == c.OriginLeg && c.Root.Status >= 400
+		// In a ring that the capture shows only in part, the last leg may be another lap's.
+		f.Likely = r.OriginLikely || (c.Looped && c.Loop.Doubts != 0)
+		f.Explains = r == c.Route && c.Root.Status >= 400
 		if sbi.IsRelay(node.Type) { // a relay also sheds what piles up for one target
 			f.WaitsFor, f.Blocks = c.targetPlace(l), nil
 		}
@@ -45,6 +49,10 @@ func overloaded(c *Case) {
 			c.report(f)
 		}
 	}
+}
+
+func saysOverloaded(l *tree.Span) bool {
+	return l.Status == 429 || (l.Status == 503 && strings.Contains(l.Cause(), "CONGESTION"))
 }
 
 func (c *Case) overload(node *network.Ref, l *tree.Span, message Text) Finding {

@@ -47,10 +47,10 @@ var faults = []Rule{
 		"Check this node's load and capacity, and that its clients back off and heed Retry-After and Oci."},
 	{kind.Slow, Warning, "6.11", slow,
 		"Check this node's CPU, storage and database, and what was changed there at this time."},
-	{kind.DiscoveryEmpty, Warning, "6.10.6", discoveryEmpty,
+	{kind.DiscoveryEmpty, Warning, "6.10.8.2", discoveryEmpty,
 		"Check that producers of this type are registered and not suspended, and that their profiles fit the query."},
 	{kind.Unanswered, Warning, "6.10.8.1", unanswered,
 		"Check whether this node restarted, was overloaded, or was itself waiting for a node that no tap sees."},
-	{kind.RouteChanged, Notice, "6.10.5", routeChanged,
+	{kind.RouteChanged, Notice, "6.10.2", routeChanged,
 		"Check that this change of the relay's routes was meant."},
 }
