@@ -198,7 +198,8 @@ func parseCallback(value string) (Params, error) {
 	}
 }
 
-var networkGrammar = regexp.MustCompile(`^(\d{3})-(\d{2,3})(?:-([[:xdigit:]]{11}))?(?:[ \t]*;[ \t]*(?i:src):[ \t]*(\S+))?$`)
+var networkGrammar = regexp.MustCompile(
+	`^(\d{3})-(\d{2,3})(?:-([[:xdigit:]]{11}))?(?:[ \t]*;[ \t]*(?i:src):[ \t]*(\S+))?$`)
 
 func parseNetwork(value string) (Params, error) {
 	m := networkGrammar.FindStringSubmatch(value)
@@ -244,7 +245,8 @@ func parseScope(value string) (params Params, err error) {
 	return params, err
 }
 
-// parseToken gives a token's claims and never the token. Only its receiver need be able to read it, so none is malformed.
+// parseToken gives a token's claims and never the token. Only its receiver need be able to read it, so none is
+// malformed.
 func parseToken(value string) (Params, error) {
 	if claims := ParseClaims(value); claims != nil {
 		return claims.Params(), nil

@@ -12,6 +12,8 @@ const (
 	SCP  = "SCP"
 	SEPP = "SEPP"
 	NRF  = "NRF"
+	// RoamingHub stands between the SEPPs of two networks.
+	RoamingHub = "RH"
 )
 
 // nfTypes holds the NFType values of TS 29.510, by the spelling that service and host names use.
@@ -20,7 +22,7 @@ var nfTypes = func() map[string]string {
 	for name := range strings.FieldsSeq(`NRF UDM AMF SMF AUSF NEF PCF SMSF NSSF UDR LMF GMLC 5G_EIR SEPP UPF N3IWF AF
 		UDSF BSF CHF NWDAF PCSCF CBCF HSS UCMF SOR_AF SPAF MME SCSAS SCEF SCP NSSAAF ICSCF SCSCF DRA IMS_AS AANF
 		5G_DDNMF NSACF MFAF EASDF DCCF MB_SMF TSCTSF ADRF GBA_BSF CEF MB_UPF NSWOF PKMF MNPF SMS_GMSC SMS_IWMSC
-		MBSF MBSTF PANF`) {
+		MBSF MBSTF PANF IP_SM_GW SMS_ROUTER DCSF MRF MRFP MF SLPKMF RH`) {
 		types[typeKey(name)] = name
 	}
 	return types

@@ -19,8 +19,13 @@ type Load struct {
 	Validity int // seconds
 	// About names the reporter where the scope does: an SCP or SEPP, or an NF instance.
 	About Identity
+	// Set is the NF set or NF service set that the scope names, or "".
+	Set   string
 	Scope string
 }
+
+// IsOfNF reports whether the scope is one that only a producer or a consumer reports, and that relays pass on.
+func (l Load) IsOfNF() bool { return l.Scope != "" && !IsRelay(l.About.Type) }
 
 // ParseLoads reads the reports of an Lci or Oci header, and leaves out those without a metric.
 func ParseLoads(name, value string) []Load {
@@ -43,8 +48,10 @@ func ParseLoads(name, value string) []Load {
 				load.About = NewIdentity(SCP, p.Value)
 			case "sepp-fqdn":
 				load.About = NewIdentity(SEPP, p.Value)
-			case "nf-instance", "nf-inst":
+			case "nf-instance", "nf-inst", "nfc-instance":
 				load.About = NewIdentity("", p.Value)
+			case "nf-set", "nf-service-set", "nfc-set", "nfc-service-set":
+				load.Set = p.Value
 			}
 			scope = append(scope, p.Name+" "+p.Value)
 		}

@@ -4,14 +4,6 @@ import (
 	"strings"
 )
 
-// Services that the analysis treats apart.
-const (
-	ServiceDiscovery  = "nnrf-disc"
-	ServiceManagement = "nnrf-nfm"
-	ServiceToken      = "oauth2"
-	ServiceHandshake  = "n32c-handshake"
-)
-
 // Path is a request's :path, cut as TS 29.501 clause 4.4.1 builds it.
 type Path struct {
 	// Resource runs from the service's name to the query. It lacks the deployment
@@ -22,7 +14,7 @@ type Path struct {
 }
 
 // SplitPath finds the service in a :path: the first segment that has a service's
-// form and a version after it. One of a known NF type goes first, since a prefix may have that form too.
+// form and a version after it. One that spells an NF type goes first, since a prefix may have that form too.
 func SplitPath(path string) Path {
 	resource, query, _ := strings.Cut(path, "?")
 	found := Path{Resource: resource, Query: query}
@@ -32,7 +24,7 @@ func SplitPath(path string) Path {
 			break
 		}
 		if name := rest[1:end]; isService(name, rest[end+1:]) {
-			if ServiceType(name) != "" {
+			if name[0] != '3' && ServiceType(name) != "" {
 				return Path{rest, name, query}
 			} else if found.Service == "" {
 				found = Path{rest, name, query}
@@ -40,33 +32,10 @@ func SplitPath(path string) Path {
 		}
 		rest = rest[end:]
 	}
+	if found.Service == "" && strings.HasSuffix(resource, "/"+ServiceBootstrapping) { // the one API without a version
+		return Path{"/" + ServiceBootstrapping, ServiceBootstrapping, query}
+	}
 	return found
-}
-
-func isService(name, rest string) bool {
-	if name == ServiceToken {
-		return rest == "token"
-	}
-	versioned := len(rest) > 1 && rest[0] == 'v' && isDigit(rest[1])
-	return versioned && (strings.HasPrefix(name, "n") || strings.HasPrefix(name, "3gpp-")) &&
-		strings.Contains(name, "-")
-}
-
-// ServiceType gives the type of the NF that offers a service, or "".
-func ServiceType(service string) string {
-	switch {
-	case service == ServiceToken:
-		return NRF
-	case strings.HasPrefix(service, "n32"):
-		return SEPP
-	case strings.HasPrefix(service, "n5g-eir"):
-		return "5G_EIR"
-	case strings.HasPrefix(service, "n"):
-		head, _, _ := strings.Cut(service[1:], "-")
-		return nfTypes[head]
-	default:
-		return ""
-	}
 }
 
 // HasCallbackForm reports whether the path itself says that it is a callback's. The UDR and the UDSF have a resource

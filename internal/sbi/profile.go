@@ -12,6 +12,7 @@ type Profile struct {
 	Instance, Type string
 	Names          []string         // the NF's own FQDN first
 	Endpoints      []netip.AddrPort // with port 0 where the profile gives only an address
+	PLMNs          []PLMN           // the networks that it serves, where it lists them
 }
 
 // ParseProfiles reads the profiles of a registration, a notification or a discovery result.
@@ -25,6 +26,7 @@ func ParseProfiles(body []byte) []Profile {
 		}
 		p.addName(item.Get("fqdn"))
 		p.addAddresses(item)
+		p.addPLMNs(item.Get("plmnList"))
 		for _, list := range []string{"nfServices", "nfServiceList", "scpInfo.scpDomainInfoList"} {
 			item.Get(list).ForEach(func(_, service gjson.Result) bool {
 				p.addService(service)
@@ -42,6 +44,14 @@ func (p *Profile) addName(fqdn gjson.Result) {
 	}
 }
 
+func (p *Profile) addPLMNs(list gjson.Result) {
+	for _, id := range list.Array() {
+		if plmn := NewPLMN(id.Get("mcc").Str, id.Get("mnc").Str); plmn.IsKnown() {
+			p.PLMNs = append(p.PLMNs, plmn)
+		}
+	}
+}
+
 func (p *Profile) addEndpoint(address string, port uint64) {
 	if ip, err := netip.ParseAddr(address); err == nil && !ip.IsUnspecified() {
 		p.Endpoints = append(p.Endpoints, netip.AddrPortFrom(ip, uint16(port)))
@@ -49,7 +59,8 @@ func (p *Profile) addEndpoint(address string, port uint64) {
 }
 
 func (p *Profile) addAddresses(profile gjson.Result) {
-	for _, address := range append(stringsOf(profile.Get("ipv4Addresses")), stringsOf(profile.Get("ipv6Addresses"))...) {
+	addresses := append(stringsOf(profile.Get("ipv4Addresses")), stringsOf(profile.Get("ipv6Addresses"))...)
+	for _, address := range addresses {
 		p.addEndpoint(address, 0)
 		for _, ports := range []string{"scpInfo.scpPorts", "seppInfo.seppPorts"} {
 			profile.Get(ports).ForEach(func(_, port gjson.Result) bool {

@@ -102,7 +102,7 @@ func TestProfiles(t *testing.T) {
 
 func TestSeveralLoadReportsInOneHeader(t *testing.T) {
 	got := ParseLoads(Oci, `Timestamp: "Tue, 04 Feb"; Period-of-Validity: 75s; Overload-Reduction-Metric: 50%; SCP-FQDN: scp1.example, Timestamp: "x"; Overload-Reduction-Metric: 0%; DNN: ims`)
-	want := []Load{{true, 50, 75, Identity{SCP, "scp1.example"}, "SCP-FQDN scp1.example"}, {Overload: true, Scope: "DNN ims"}}
+	want := []Load{{true, 50, 75, Identity{SCP, "scp1.example"}, "", "SCP-FQDN scp1.example"}, {Overload: true, Scope: "DNN ims"}}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %+v", got)
 	}

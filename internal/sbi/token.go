@@ -50,7 +50,8 @@ func stringsOf(value gjson.Result) []string {
 // Params lists the claims that are set.
 func (c *Claims) Params() Params {
 	var params Params
-	for _, p := range []Param{{"scope", c.Scope}, {"aud", strings.Join(c.Audience, " ")}, {"sub", c.Subject}, {"iss", c.Issuer}} {
+	all := []Param{{"scope", c.Scope}, {"aud", strings.Join(c.Audience, " ")}, {"sub", c.Subject}, {"iss", c.Issuer}}
+	for _, p := range all {
 		if p.Value != "" {
 			params = append(params, p)
 		}

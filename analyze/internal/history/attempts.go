@@ -30,9 +30,10 @@ type Attempt struct {
 	// Location and NextRelay are the authorities that a redirect gives in its header and in its body.
 	Location, NextRelay string
 
-	client string // the address of its sender
-	stamp  string
-	sentTo Place
+	client         string // the address of its sender
+	stamp          string
+	idempotencyKey uint32
+	sentTo         Place
 	// places lists where the chain was redirected so far. looped tells that it has come back once.
 	places []Place
 	looped bool
@@ -83,6 +84,7 @@ func (h *History) linkAttempt(r *route.Route, links *Links) {
 		Cause:  root.Cause(),
 	}
 	a.client, a.stamp, a.sentTo = r.Hops[r.Sender].Ref.Address, root.Stamp, PlaceOf(root, nil)
+	a.idempotencyKey = root.IDs.IdempotencyKey()
 	a.NoRetry = root.Status >= 400 && root.Response.Flag(sbi.ResponseInfo, "no-retry")
 	if links.Redirected {
 		a.places, a.looped = links.Before.places, links.Before.looped
@@ -130,12 +132,18 @@ func (h *History) findBefore(r *route.Route, links *Links) {
 			r.First.Start-a.Done > retryWindow {
 			continue
 		}
+		// A request keeps its idempotency key each time that it is sent (clause 5.2.8).
+		key := root.IDs.IdempotencyKey()
+		if key != 0 && a.idempotencyKey != 0 && key != a.idempotencyKey {
+			continue
+		}
 		redirected := a.places != nil && (a.Status == 307 || a.Status == 308)
 		if redirected && !a.leadsTo(root) {
 			continue
 		}
 		a.taken, links.Before, links.Redirected = true, a, redirected
-		links.SaysRetry = root.Request.Flag(sbi.RequestInfo, "retrans") || (a.stamp != "" && a.stamp == root.Stamp)
+		links.SaysRetry = root.Request.Flag(sbi.RequestInfo, "retrans") || (a.stamp != "" && a.stamp == root.Stamp) ||
+			(key != 0 && key == a.idempotencyKey)
 		return
 	}
 }
@@ -149,9 +157,9 @@ func (a *Attempt) leadsTo(l *tree.Span) bool {
 	}
 	if !place.Is(a.sentTo) {
 		return (a.Location == "" && a.NextRelay == "") || l.Authority == "" ||
-			sbi.SameAuthority(l.Authority, a.Location) || sbi.SameAuthority(place.target, a.Location) || l.Request.Flag(sbi.RequestInfo, "redirect") ||
-			place.receiver.Is(a.NextRelay) ||
-			place.receiver.Is(a.Location)
+			sbi.SameAuthority(l.Authority, a.Location) || sbi.SameAuthority(place.target, a.Location) ||
+			l.Request.Flag(sbi.RequestInfo, "redirect") ||
+			place.receiver.Is(a.NextRelay) || place.receiver.Is(a.Location)
 	}
 	return a.NextRelay == "" && sbi.SameAuthority(l.Authority, a.Location)
 }

@@ -31,6 +31,8 @@ type Links struct {
 	Regranted *Grant
 	// Refusal is the connection that the error's originator could not make.
 	Refusal *Refusal
+	// Crossings lists the legs that go from one PLMN to another, and not to or from a SEPP.
+	Crossings []Crossing
 }
 
 // History remembers recent traces.
@@ -41,12 +43,14 @@ type History struct {
 	grants   bounded.Map[string, *Grant]
 	calls    bounded.Recent[*Call]
 	refusals bounded.Recent[*Refusal]
+	borders  bounded.Map[plmnPair, Border]
 }
 
 // New returns an empty History.
 func New(reader *leg.Reader) *History {
 	h := &History{reader: reader}
 	h.attempts.Life, h.ongoing.Life, h.grants.Life = retryWindow, int64(time.Minute), int64(time.Hour)
+	h.borders.Life = borderLife
 	return h
 }
 
@@ -68,6 +72,7 @@ func (h *History) Add(r *route.Route, ongoing bool, links *Links) {
 	h.linkCalls(r, links)
 	h.noteCall(r, links)
 	h.linkRefusal(r, links)
+	h.linkCrossings(r, links)
 }
 
 // Continues reports whether a request is the later part of a loop that was cut in parts.

@@ -29,6 +29,8 @@ type Call struct {
 	NFType string
 	// Empty marks a discovery that found nobody.
 	Empty bool
+	// Aborted tells that it is proven to have ended without an answer, and ByRelay that a relay made its error.
+	Aborted, ByRelay bool
 	// Grant is the token that came of it. Regranted tells that the relay already had one like it.
 	Grant     *Grant
 	Regranted bool
@@ -50,6 +52,8 @@ type Grant struct {
 	Audience    []string
 	Expires     time.Time
 	Done, Frame int64
+
+	token uint64
 }
 
 // noteCall records a trace that is a relay's request to the NRF.
@@ -78,14 +82,14 @@ func (h *History) noteCall(r *route.Route, links *Links) {
 		sender: sender,
 	}
 	call.NRF = r.Hops[len(r.Hops)-1].Ref
+	call.Aborted, call.ByRelay = root.Aborted(), r.Originator != nil && sbi.IsRelay(r.Originator.Type)
 	if root.Problem != nil {
 		call.Cause, call.Detail = root.Problem.Cause, root.Problem.Detail
 	}
 	if root.Resource.Service == sbi.ServiceDiscovery {
 		query, _ := url.ParseQuery(root.Resource.Query) // the parameters that can be read are enough
 		call.Relation, call.NFType, call.services = "discovery", query.Get("target-nf-type"), query.Get("service-names")
-		call.Empty = root.Status == 200 && root.Response.Sum != 0 && !root.Response.BodyCut &&
-			!sbi.JSON(root.Response.Body).Get("nfInstances.0").Exists()
+		call.Empty = root.Status == 200 && root.Response.BodyWhole() && namesNobody(root.Response.Body)
 	} else {
 		form, _ := url.ParseQuery(string(root.Request.Body))
 		call.Relation, call.NFType = "token", form.Get("targetNfType")
@@ -97,6 +101,13 @@ func (h *History) noteCall(r *route.Route, links *Links) {
 		}
 	}
 	h.calls.Add(call)
+}
+
+// namesNobody reports whether a SearchResult is empty. It has three members that may list NFs (TS 29.510).
+func namesNobody(body []byte) bool {
+	result := sbi.JSON(body)
+	return !result.Get("nfInstances.0").Exists() && !result.Get("completeNfInstances.0").Exists() &&
+		!result.Get("nfInstanceList.*").Exists()
 }
 
 func readGrant(l *tree.Span, asked string) *Grant {
@@ -111,6 +122,7 @@ func readGrant(l *tree.Span, asked string) *Grant {
 		claims.Expires,
 		l.Done,
 		l.Response.Frame,
+		leg.TokenID(answer.Get("access_token").Str),
 	}
 	if seconds := answer.Get("expires_in").Int(); grant.Expires.IsZero() && seconds > 0 && seconds < 1<<31 {
 		grant.Expires = time.Unix(0, l.Done).Add(time.Duration(seconds) * time.Second).UTC()
@@ -131,6 +143,9 @@ func (h *History) noteGrant(call *Call, form url.Values) *Grant {
 		h.grants.Put(key, call.Grant, call.Done)
 	}
 	if !ok || earlier.Done > call.Start || earlier.Expires.IsZero() || !sbi.HasScopes(earlier.Scope, call.Grant.Scope) {
+		return nil
+	}
+	if h.reader.Rejections.MayInclude(earlier.token, earlier.Done) { // clause 6.10.11.2.3 asks for a new one
 		return nil
 	}
 	// Renewing a token in the last fifth of its life is good practice.
@@ -182,7 +197,7 @@ func (h *History) madeFor(call *Call, l *tree.Span) bool {
 		return false
 	}
 	if call.services != "" && service != "" {
-		return strings.Contains(call.services, service) || call.services == l.Request.Get(sbi.AccessScope) ||
+		return sbi.MentionsService(call.services, service) || call.services == l.Request.Get(sbi.AccessScope) ||
 			call.services == l.Request.Get(sbi.DiscoveryPrefix+"service-names")
 	}
 	return call.NFType != "" && nfType != ""

@@ -21,19 +21,8 @@ func (x *Learner) Conduct(r *route.Route) {
 		if guards := guardsOf(s); s.To.Guards.With(guards) != s.To.Guards {
 			x.Model.AddGuards(s.To.At, s.Start, guards)
 		}
-		if s.Request.Has&leg.HasLoad != 0 {
-			var before *leg.Side
-			if s.Parent != nil {
-				before = &s.Parent.Request
-			}
-			x.readLoads(r, &s.Request, before, r.SenderOf(s).Node)
-		}
-		if s.Response.Has&leg.HasLoad != 0 {
-			var before *leg.Side
-			if c := s.Answering(); c != nil {
-				before = &c.Response
-			}
-			x.readLoads(r, &s.Response, before, s.To)
+		if (s.Request.Has|s.Response.Has)&leg.HasLoad != 0 {
+			x.readLoads(r, s)
 		}
 	}
 }
@@ -60,36 +49,4 @@ func guardsOf(s *tree.Span) (guards network.Guards) {
 		guards.DecrementsHops = network.Did(c.Hops >= 0 && c.Hops < s.Hops)
 	}
 	return guards
-}
-
-// readLoads gives each report that a message adds to the node that it is about: the one that it names, or else its
-// writer.
-func (x *Learner) readLoads(r *route.Route, side, before *leg.Side, writer *network.Node) {
-	for _, f := range side.Headers {
-		if (f.Name != sbi.Lci && f.Name != sbi.Oci) || (before != nil && before.Holds(f.Name, f.Value)) {
-			continue
-		}
-		for _, load := range sbi.ParseLoads(f.Name, f.Value) {
-			about := writer
-			if load.About.Name != "" && !couldBe(writer, load.About) {
-				claim := network.Claim{Source: network.FromLoad, Identity: load.About, Frame: side.Frame}
-				about = r.View.Named(claim, side.Time)
-			}
-			if about != nil {
-				x.Model.AddLoad(about, network.Load{Load: load, Peak: load.Percent, Time: side.Time, Frame: side.Frame})
-			}
-		}
-	}
-}
-
-// couldBe reports whether the writer of a load report may be the node that the report names.
-func couldBe(writer *network.Node, about sbi.Identity) bool {
-	switch {
-	case writer == nil:
-		return false
-	case about.NamesOneRelay():
-		return writer.IsRelay() && (len(writer.Signatures) == 0 || writer.GoesBy(about.Name))
-	default:
-		return !writer.IsRelay() && (writer.Instance() == "" || writer.Instance() == about.Name)
-	}
 }

@@ -15,6 +15,9 @@ import (
 // Reader fills legs from their messages. Most header values come again and
 // again, so it remembers what it made of them.
 type Reader struct {
+	// Rejections are those of the legs that have ended.
+	Rejections Rejections
+
 	vias        Memo[viaKey, *viaList]
 	targets     Memo[string, *Target]
 	products    Memo[string, sbi.Identity]
@@ -52,6 +55,7 @@ func (r *Reader) End(l *Leg) {
 	if l.Status >= 300 {
 		problem := sbi.ParseProblem(e.Response.Body)
 		l.Problem = &problem
+		r.Rejections.note(l)
 	}
 }
 

@@ -69,21 +69,34 @@ func (s *Side) Holds(name, value string) bool {
 	})
 }
 
-// Flag reports whether a Request-Info or Response-Info sets that parameter to true.
-func (s *Side) Flag(header, name string) bool {
-	if s.Has&HasInfo == 0 {
-		return false
+// Names reports whether the message has a field of that name, even an empty one.
+func (s *Side) Names(name string) bool {
+	return s.Message != nil && slices.ContainsFunc(s.Headers, func(f decode.Field) bool { return f.Name == name })
+}
+
+// Params returns the parts that can be read of all fields of a 3gpp-Sbi header.
+func (s *Side) Params(header string) (all sbi.Params) {
+	if s.Message == nil {
+		return nil
 	}
 	for i := range s.Headers {
 		if s.Headers[i].Name == header {
-			params, _ := sbi.ParseHeader(header, s.Headers[i].Value) // the parts that can be read are enough
-			if strings.EqualFold(params.Get(name), "true") {
-				return true
-			}
+			params, _ := sbi.ParseHeader(header, s.Headers[i].Value)
+			all = append(all, params...)
 		}
 	}
-	return false
+	return all
 }
+
+// Flag reports whether a Request-Info or Response-Info sets that parameter to true.
+func (s *Side) Flag(header, name string) bool {
+	return s.Has&HasInfo != 0 && slices.ContainsFunc(s.Params(header), func(p sbi.Param) bool {
+		return strings.EqualFold(p.Name, name) && strings.EqualFold(p.Value, "true")
+	})
+}
+
+// BodyWhole reports whether all of the body was captured and kept, so that a member's absence is evidence.
+func (s *Side) BodyWhole() bool { return s.Sum != 0 && !s.BodyCut }
 
 // LastVia returns the entry of the relay that passed the message on last, or the zero Identity.
 func (s *Side) LastVia() sbi.Identity {

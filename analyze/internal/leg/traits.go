@@ -36,6 +36,9 @@ const (
 	idempotencyKey
 )
 
+// IdempotencyKey returns the hash of the request's idempotency key, or 0.
+func (ids *IDs) IdempotencyKey() uint32 { return ids[idempotencyKey] }
+
 // read takes the ID that a header carries. It leaves out the parts that each hop changes, such as the span.
 func (ids *IDs) read(name, value string) {
 	switch name {

@@ -33,6 +33,7 @@ type Node struct {
 	Keeps, Rewrites leg.Traits
 	// Prefix is the deployment prefix of its own apiRoot.
 	Prefix string
+	Home   Home
 	Guards Guards
 	Loads  []Load
 	// Claims lists what each source says, the weightiest first.
@@ -121,7 +122,8 @@ func (v *View) identify(n *Node) {
 	if id := v.snapshot.file.Lookup(n.At.Addr, n.At.Port); id != (sbi.Identity{}) {
 		given = append(given, Claim{Source: FromFile, Identity: id})
 	}
-	if p := v.profileOf(n); p != nil {
+	p := v.profileOf(n)
+	if p != nil {
 		n.instance = p.Instance
 		name := p.Instance
 		if len(p.Names) > 0 {
@@ -131,6 +133,7 @@ func (v *View) identify(n *Node) {
 		n.Relays = n.Relays && (sbi.IsRelay(p.Type) || !n.facts.forwarded.isOddBeside(maxSupport))
 	}
 	n.Claims = append(given, n.Claims...)
+	n.Home = homeOf(n, p)
 	n.pickName()
 	if guess := sbi.TypeInName(n.name); guess != "" && !n.pickType(FromHostName) {
 		at, _ := slices.BinarySearchFunc(

@@ -30,7 +30,8 @@ func (m *Model) AddProfile(p sbi.Profile, now, frame int64) {
 	r.lastSeen = max(r.lastSeen, now)
 	if old := r.profile; old != nil {
 		// Discovery gives parts of a profile, and a registration's answer may give only changes.
-		if containsAll(old.Names, p.Names) && containsAll(old.Endpoints, p.Endpoints) {
+		if containsAll(old.Names, p.Names) && containsAll(old.Endpoints, p.Endpoints) &&
+			containsAll(old.PLMNs, p.PLMNs) {
 			return
 		}
 		if len(p.Names) == 0 {
@@ -38,6 +39,9 @@ func (m *Model) AddProfile(p sbi.Profile, now, frame int64) {
 		}
 		if len(p.Endpoints) == 0 {
 			p.Endpoints = old.Endpoints
+		}
+		if containsAll(old.PLMNs, p.PLMNs) {
+			p.PLMNs = old.PLMNs
 		}
 		m.draft.dropProfile(old)
 	}

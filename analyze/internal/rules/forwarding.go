@@ -10,7 +10,8 @@ import (
 	"sbiscope/internal/words"
 )
 
-// betweenSCPs reports whether a request with a hop count was forwarded from one SCP to another, and whether that is a guess.
+// betweenSCPs reports whether a request with a hop count was forwarded from one SCP to another, and whether that
+// is a guess.
 func betweenSCPs(in, out *tree.Span) (is, likely bool) {
 	from, to := in.To, out.To
 	if in.Hops < 0 || in.Request.HopsInferred || !from.IsSCP() || !to.IsSCP() {
@@ -30,7 +31,8 @@ func hopNotDecremented(c *Case) {
 			scp := in.To.Ref
 			c.report(Finding{
 				Node: scp, Likely: likely, Legs: []*tree.Span{in, out}, Title: say("%s does not count down hops", scp),
-				Message: say("%s received Max-Forward-Hops %d and forwarded %d to %s.", scp, in.Hops, out.Hops, out.To.Ref),
+				Message: say("%s received Max-Forward-Hops %d and forwarded %d to %s.",
+					scp, in.Hops, out.Hops, out.To.Ref),
 			})
 		}
 	}
@@ -45,7 +47,8 @@ func hopHeaderDropped(c *Case) {
 			scp := in.To.Ref
 			c.report(Finding{
 				Node: scp, Likely: likely, Legs: []*tree.Span{in, out}, Title: say("%s drops the hop count", scp),
-				Message: say("%s received Max-Forward-Hops %d and forwarded the request to %s without it.", scp, in.Hops, out.To.Ref),
+				Message: say("%s received Max-Forward-Hops %d and forwarded the request to %s without it.",
+					scp, in.Hops, out.To.Ref),
 			})
 		}
 	}
@@ -59,8 +62,11 @@ func hopBudgetLow(c *Case) {
 		gotThrough := c.Root.Succeeded() && !c.Root.IsRedirect() || l.PassedOn() != nil
 		if scp := l.To.Ref; l.Hops == 0 && gotThrough {
 			c.report(Finding{
-				Node: scp, Likely: l.Request.HopsInferred, Legs: []*tree.Span{l}, Title: say("No hop to spare at %s", scp),
-				Message: say("The request%s reached %s with Max-Forward-Hops 0. One more SCP on the route would fail it.", c.destination(), scp),
+				Node: scp, Likely: l.Request.HopsInferred, Legs: []*tree.Span{l},
+				Title: say("No hop to spare at %s", scp),
+				Message: say("The request%s reached %s with Max-Forward-Hops 0. "+
+					"One more SCP on the route would fail it.",
+					c.destination(), scp),
 			})
 		}
 		return
@@ -73,7 +79,8 @@ func viaStripped(c *Case) {
 		if in == nil {
 			continue
 		}
-		if _, kept := leg.Added(in.Request.Via, out.Request.Via); kept || in.Request.ViaInferred || !out.Request.AllRead || out.Tie == tree.AcrossLimit {
+		_, kept := leg.Added(in.Request.Via, out.Request.Via)
+		if kept || in.Request.ViaInferred || !out.Request.AllRead || out.Tie == tree.AcrossLimit {
 			continue
 		}
 		var lost []string
@@ -92,33 +99,6 @@ func viaStripped(c *Case) {
 			Node: relay, Likely: likely, Legs: []*tree.Span{in, out}, Title: say("%s strips Via", relay),
 			Message: say("%s forwarded the request without the Via of %s.", relay, words.Clip(words.List(lost), 160)),
 		})
-	}
-}
-
-func callbackHeaderDropped(c *Case) {
-	for in, out := range c.forwards {
-		if in.Request.Has&^out.Request.Has&leg.HasCallback != 0 && out.Request.AllRead && out.To.IsRelay() && out.Routed() {
-			relay := in.To.Ref
-			c.report(Finding{
-				Node: relay, Likely: isGuess(out) || !in.Request.AllRead, Legs: []*tree.Span{in, out}, Title: say("%s drops the Callback header", relay),
-				Message: say("%s received 3gpp-Sbi-Callback %s and forwarded the request to %s without it.", relay, quote(in.Request.Get(sbi.Callback)), out.To.Ref),
-			})
-		}
-	}
-}
-
-func originatingNetworkMissing(c *Case) {
-	for _, l := range c.Legs {
-		to := l.To.Ref
-		if l.Tie == tree.BySidecar || to.Type != sbi.SEPP || !l.Request.AllRead || sbi.ServiceType(l.Resource.Service) == sbi.SEPP || l.Request.Get(sbi.OriginatingNetworkID) != "" {
-			continue
-		}
-		if from := c.SenderOf(l); from.Ref.Type == sbi.SEPP && from.Ref.ID != to.ID {
-			c.report(Finding{
-				Node: from.Ref, Likely: (l.Parent != nil && isGuess(l)) || l.To.TypeIsGuess(), Legs: []*tree.Span{l}, Title: say("%s does not name the originating network", from.Ref),
-				Message: say("%s sent a request to %s without 3gpp-Sbi-Originating-Network-Id.", from.Ref, to),
-			})
-		}
 	}
 }
 
@@ -150,7 +130,8 @@ func (c *Case) reportMalformed(l *tree.Span, side, before *leg.Side, sender *net
 		}
 		if _, err := sbi.ParseHeader(f.Name, f.Value); err != nil {
 			c.report(Finding{
-				Node: sender, Cause: f.Name, Likely: mayPassOn || (before != nil && !before.AllRead), Legs: []*tree.Span{l},
+				Node: sender, Cause: f.Name, Likely: mayPassOn || (before != nil && !before.AllRead),
+				Legs:    []*tree.Span{l},
 				Title:   say("%s sends a malformed %s", sender, f.Name),
 				Message: say("%s sent %s: %s, but %s.", sender, f.Name, quote(f.Value), words.Clip(err.Error(), 160)),
 			})
@@ -158,7 +139,8 @@ func (c *Case) reportMalformed(l *tree.Span, side, before *leg.Side, sender *net
 	}
 }
 
-// stripper returns the relay that dropped Via entries before out. Past unseen relays, it is the first that the new Via names.
+// stripper returns the relay that dropped Via entries before out. Past unseen relays, it is the first that the new
+// Via names.
 func (c *Case) stripper(out *tree.Span) (*network.Ref, bool) {
 	if out.Direct {
 		return out.Parent.To.Ref, true

@@ -1,7 +1,9 @@
 package rules
 
 import (
+	"net/http"
 	"slices"
+	"strings"
 
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/internal/sbi"
@@ -9,14 +11,16 @@ import (
 
 func errorRewritten(c *Case) {
 	for in, out := range c.forwards {
-		if out.Status < 400 || in.Status == 0 || out != in.LastChild || out.Done > in.Done || in.Answering() != out || in.To.Ref.Type != sbi.SEPP {
+		if out.Status < 400 || in.Status == 0 || out != in.LastChild || out.Done > in.Done ||
+			in.Answering() != out || in.To.Ref.Type != sbi.SEPP {
 			continue
 		}
 		causesKnown := in.Response.Sum != 0 && out.Response.Sum != 0
 		if in.Status >= 400 && (in.Status != out.Status || (causesKnown && in.Cause() != out.Cause())) {
 			sepp := in.To.Ref
 			c.report(Finding{
-				Node: sepp, Likely: isGuess(out) || in.To.TypeIsGuess(), Legs: []*tree.Span{in, out}, Title: say("%s rewrites errors", sepp),
+				Node: sepp, Likely: isGuess(out) || in.To.TypeIsGuess(), Legs: []*tree.Span{in, out},
+				Title:   say("%s rewrites errors", sepp),
 				Message: say("%s got %s from %s and answered %s.", sepp, answerOf(out), out.To.Ref, answerOf(in)),
 			})
 		}
@@ -25,10 +29,12 @@ func errorRewritten(c *Case) {
 
 func statusCauseMismatch(c *Case) {
 	for l, maker := range c.origins {
-		if cause, listed := sbi.Causes[l.Cause()]; listed && !cause.Allows(l.Status) {
+		if cause, listed := sbi.CauseFrom(l.Cause(), maker.Ref.Type); listed && !cause.Allows(l.Status) {
 			c.report(Finding{
-				Node: maker.Ref, Cause: l.Cause(), Likely: maker.Doubtful, Legs: []*tree.Span{l}, Title: say("%s sends %s with the wrong status", maker.Ref, l.Cause()),
-				Message: say("%s answered %s. Clause %s pairs that cause with %d.", maker.Ref, answerOf(l), cause.Clause(), cause.Statuses[0]),
+				Node: maker.Ref, Cause: l.Cause(), Likely: maker.Doubtful, Legs: []*tree.Span{l},
+				Title: say("%s sends %s with the wrong status", maker.Ref, l.Cause()),
+				Message: say("%s answered %s. Clause %s pairs that cause with %d.",
+					maker.Ref, answerOf(l), cause.Clause(), cause.Statuses[0]),
 			})
 		}
 	}
@@ -37,7 +43,8 @@ func statusCauseMismatch(c *Case) {
 func errorWithoutServer(c *Case) {
 	for l, maker := range c.origins {
 		// Where the originator was not seen, a relay may have overwritten its Server.
-		if l.Status < 400 || !l.Response.AllRead || !l.IsSBI() || c.Reader.Product(l.Server).Name != "" || (maker.Leg != l && l.Server != "") {
+		if l.Status < 400 || !l.Response.AllRead || !l.IsSBI() || c.Reader.Product(l.Server).Name != "" ||
+			(maker.Leg != l && l.Server != "") {
 			continue
 		}
 		header := "no Server header"
@@ -45,7 +52,8 @@ func errorWithoutServer(c *Case) {
 			header = "Server " + quote(l.Server) + ", which is not of the form TYPE-identity"
 		}
 		c.report(Finding{
-			Node: maker.Ref, Likely: maker.Doubtful, Legs: []*tree.Span{l}, Title: say("%s does not sign its errors", maker.Ref),
+			Node: maker.Ref, Likely: maker.Doubtful, Legs: []*tree.Span{l},
+			Title:   say("%s does not sign its errors", maker.Ref),
 			Message: say("%s answered %s with %s.", maker.Ref, answerOf(l), header),
 		})
 	}
@@ -63,28 +71,49 @@ func relayWithoutVia(c *Case) {
 		}
 		if left && !c.has(relay, "") {
 			c.report(Finding{
-				Node: relay, Likely: l.To.TypeIsGuess(), Legs: []*tree.Span{l}, Title: say("%s relays errors without Via", relay),
+				Node: relay, Likely: l.To.TypeIsGuess(), Legs: []*tree.Span{l},
+				Title:   say("%s relays errors without Via", relay),
 				Message: say("%s passed on a %s and did not add itself to Via.", relay, answerOf(l)),
 			})
 		}
 	}
 }
 
-func retransmissionUnreported(c *Case) {
-	for _, l := range c.Legs {
-		first, last := l.FirstChild, l.LastChild
-		if l.Status < 400 || first == last || l.EntersSidecar() || !l.Response.AllRead || !l.To.IsSCP() || l.Response.Flag(sbi.ResponseInfo, "request-retransmitted") {
+func errorIncomplete(c *Case) {
+	for l, maker := range c.origins {
+		lacks := lackOf(l)
+		if lacks == "" || !l.IsSBI() {
 			continue
 		}
-		otherProducer := !first.To.Same(last.To) && !first.To.IsRelay() && !last.To.IsRelay()
-		if first.Target != nil && last.Target != nil {
-			otherProducer = first.Target.Authority != last.Target.Authority
-		}
-		if scp := l.To.Ref; otherProducer && !first.IsRedirect() {
-			c.report(Finding{
-				Node: scp, Likely: isGuess(last), Legs: []*tree.Span{l, first, last}, Title: say("%s does not report its retransmissions", scp),
-				Message: say("%s tried %s and then %s, and answered %s without request-retransmitted=true.", scp, first.To.Ref, last.To.Ref, answerOf(l)),
-			})
-		}
+		// Where the originator's own response was not seen, a relay may have dropped that part.
+		c.report(Finding{
+			Node: maker.Ref, Cause: lacks, Likely: maker.Doubtful || maker.Leg != l, Legs: []*tree.Span{l},
+			Title:   say("%s answers %d without %s", maker.Ref, l.Status, lacks),
+			Message: say("%s answered %s without %s.", maker.Ref, answerOf(l), lacks),
+		})
+	}
+}
+
+// lackOf returns the header or member that must come with a leg's status or cause and is proven absent, or "".
+func lackOf(l *tree.Span) string {
+	header := ""
+	switch {
+	case l.Status == http.StatusSeeOther:
+		header = "Location"
+	case l.Status == http.StatusUnauthorized && l.Resource.Service != sbi.ServiceToken: // OAuth has its own errors
+		header = "WWW-Authenticate"
+	case l.Status == http.StatusMethodNotAllowed:
+		header = "Allow"
+	case l.Status == http.StatusUnsupportedMediaType && l.Method == http.MethodPatch &&
+		!l.Response.Names("accept-encoding"): // which says that the coding was at fault, and not the format
+		header = "Accept-Patch"
+	}
+	switch {
+	case header != "" && l.Response.AllRead && !l.Response.Names(strings.ToLower(header)):
+		return header
+	case sbi.Causes[l.Cause()].NeedsParams && l.Response.BodyWhole() && len(l.Problem.InvalidParams) == 0:
+		return "invalidParams"
+	default:
+		return ""
 	}
 }

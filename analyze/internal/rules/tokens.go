@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +15,8 @@ import (
 // tokens yields each leg on which a readable token first appears.
 func (c *Case) tokens(yield func(*tree.Span, *sbi.Claims) bool) {
 	for _, l := range c.Legs {
-		if claims := c.Reader.Token(l.Leg); claims != nil && (l.Parent == nil || !sameToken(l, l.Parent)) && !yield(l, claims) {
+		claims := c.Reader.Token(l.Leg)
+		if claims != nil && (l.Parent == nil || !sameToken(l, l.Parent)) && !yield(l, claims) {
 			return
 		}
 	}
@@ -57,8 +59,9 @@ func service(l *tree.Span) string {
 
 func tokenScopeMismatch(c *Case) {
 	for l, claims := range c.tokens {
-		if name := service(l); name != "" && !sbi.HasScopes(claims.Scope, name) {
-			c.reportToken(l, false, "tokens for another service", say("with the scope %s to the service %s", quote(claims.Scope), quote(name)))
+		if name := service(l); name != "" && !sbi.ScopeAllows(claims.Scope, name) {
+			c.reportToken(l, false, "tokens for another service",
+				say("with the scope %s to the service %s", quote(claims.Scope), quote(name)))
 		}
 	}
 }
@@ -73,16 +76,20 @@ func tokenAudienceMismatch(c *Case) {
 		lists := func(id string) bool {
 			return slices.ContainsFunc(claims.Audience, func(entry string) bool { return strings.EqualFold(entry, id) })
 		}
-		if nfType := sbi.ServiceType(service(l)); sbi.NFType(claims.Audience[0]) != "" && nfType != "" && !lists(nfType) {
+		nfType := sbi.ServiceType(service(l))
+		if sbi.NFType(claims.Audience[0]) != "" && nfType != "" && !lists(nfType) {
 			c.reportToken(l, false, title, say("for the audience %s to a service of the %s", audience, nfType))
 		}
-		if reached, instance, certain := c.instanceReached(l); sbi.IsUUID(claims.Audience[0]) && instance != "" && !lists(instance) {
-			c.reportToken(l, !certain, title, say("for the instance %s, but the request reached %s, which is %s", audience, reached, instance))
+		reached, instance, certain := c.instanceReached(l)
+		if sbi.IsUUID(claims.Audience[0]) && instance != "" && !lists(instance) {
+			c.reportToken(l, !certain, title,
+				say("for the instance %s, but the request reached %s, which is %s", audience, reached, instance))
 		}
 	}
 }
 
-// instanceReached tells which producer got the token that l carries. Only the response proves that: one address may hide several instances.
+// instanceReached tells which producer got the token that l carries. Only the response proves that: one address
+// may hide several instances.
 func (c *Case) instanceReached(l *tree.Span) (producer *network.Ref, instance string, certain bool) {
 	last := l
 	for next := l.Answering(); next != nil; next = next.Answering() {
@@ -105,43 +112,85 @@ func (c *Case) instanceReached(l *tree.Span) (producer *network.Ref, instance st
 }
 
 func tokenRefetched(c *Case) {
-	report := func(scp *network.Ref, l *tree.Span, scope string, source Text, expires time.Time) {
+	report := func(relay *network.Node, l *tree.Span, scope string, source Text, expires time.Time) {
+		// A producer may have rejected the earlier token on a link that no tap sees.
+		scp, unseen := relay.Ref, !relay.Main.Relays || relay.Main.ForwardsUnseen
 		c.report(Finding{
-			Node: scp, Legs: []*tree.Span{l}, ExtraMessages: 2, Title: say("%s fetches tokens that it already has", scp),
-			Message: say("%s got a token for %s from the NRF, though %s gave that scope until %s.", scp, quote(scope), source, expires.Format(time.RFC3339)),
+			Node: scp, Likely: unseen, Legs: []*tree.Span{l}, ExtraMessages: 2,
+			Title: say("%s fetches tokens that it already has", scp),
+			Message: say("%s got a token for %s from the NRF, though %s gave that scope until %s.",
+				scp, quote(scope), source, expires.Format(time.RFC3339)),
 		})
 	}
 	if earlier := c.Regranted; earlier != nil {
-		report(c.client(), c.Root, earlier.Scope, say("the one that it got in frame %d", earlier.Frame), earlier.Expires)
+		source := say("the one that it got in frame %d", earlier.Frame)
+		report(c.Hops[0].Node, c.Root, earlier.Scope, source, earlier.Expires)
 	}
 	for _, call := range c.Calls {
 		own, grant := c.Reader.Token(call.For.Leg), call.Grant
 		if own == nil || grant == nil || call.Regranted || !own.Expires.After(time.Unix(0, call.Done)) {
 			continue
 		}
-		sameAudience := len(own.Audience) == 0 || len(grant.Audience) == 0 || slices.Equal(own.Audience, grant.Audience) ||
-			own.Audience[0] == sbi.ServiceType(call.For.Resource.Service)
+		if c.Reader.Rejections.MayInclude(call.For.TokenID(), call.For.Start) {
+			continue
+		}
+		sameAudience := len(own.Audience) == 0 || len(grant.Audience) == 0 ||
+			slices.Equal(own.Audience, grant.Audience) || own.Audience[0] == sbi.ServiceType(call.For.Resource.Service)
 		if sameAudience && sbi.HasScopes(own.Scope, grant.Scope) {
-			report(call.For.To.Ref, call.For, grant.Scope, say("the request's own token"), own.Expires)
+			report(call.For.To, call.For, grant.Scope, say("the request's own token"), own.Expires)
+		}
+	}
+}
+
+// inFlight is how long after a 401 the token may still leave on requests that the SCP had already prepared.
+const inFlight = int64(100 * time.Millisecond)
+
+func rejectedTokenReused(c *Case) {
+	report := func(l *tree.Span, likely bool, frame int64) {
+		if scp := c.SenderOf(l); scp.Node != nil && scp.Ref.Type == sbi.SCP {
+			c.report(Finding{
+				Node: scp.Ref, Likely: likely || scp.Node.TypeIsGuess(), Legs: []*tree.Span{l},
+				Title:   say("%s reuses rejected tokens", scp.Ref),
+				Message: say("%s sent %s a token that had just got 401 (frame %d).", scp.Ref, l.To.Ref, frame),
+			})
+		}
+	}
+	for _, l := range c.Legs {
+		if l.Request.Has&leg.HasToken == 0 || l.Tie == tree.BySidecar {
+			continue
+		}
+		again := l.NextSibling
+		if l.Status == http.StatusUnauthorized && again != nil && again.Index >= 0 && again.Start >= l.Done &&
+			sameToken(l, again) {
+			report(again, l.Parent == nil || isGuess(again) || !l.Request.AllRead, l.Response.Frame)
+		}
+		// On a new request, the token is the SCP's choice only where the consumer did not send it.
+		rejection, rejected := c.Reader.Rejections.Before(l.Leg)
+		if rejected && l.Leg.Start-rejection.Time > inFlight && l.Direct && l.Parent.Request.AllRead &&
+			!sameToken(l, l.Parent) {
+			report(l, isGuess(l), rejection.Frame)
 		}
 	}
 }
 
 func accessScopeMissing(c *Case) {
 	root := c.Root
-	if root.Request.Has&(leg.HasDiscovery|leg.HasToken|leg.HasScope) != leg.HasDiscovery || !root.Request.AllRead || root.IsCallback() {
+	if root.Request.Has&(leg.HasDiscovery|leg.HasToken|leg.HasScope) != leg.HasDiscovery ||
+		!root.Request.AllRead || root.IsCallback() {
 		return
 	}
 	for _, l := range c.Branch {
 		scp, why := l.To, "needs it to get a token"
 		if l.Cause() == sbi.CauseTokenInfoMissed && l.PassedOn() == nil {
 			why = "answered " + answerOf(l)
-		} else if !scp.Main.UsesTokens || l.Request.Has&leg.HasDiscovery == 0 || sbi.ServiceType(root.Resource.Service) == sbi.NRF {
+		} else if !scp.Main.UsesTokens || l.Request.Has&leg.HasDiscovery == 0 ||
+			sbi.ServiceType(root.Resource.Service) == sbi.NRF {
 			continue
 		}
 		c.report(Finding{
 			Node: c.client(), Legs: []*tree.Span{root}, Title: say("%s sends no Access-Scope", c.client()),
-			Message: say("%s delegated discovery%s with neither a token nor 3gpp-Sbi-Access-Scope, and %s %s.", c.client(), c.destination(), scp.Ref, why),
+			Message: say("%s delegated discovery%s with neither a token nor 3gpp-Sbi-Access-Scope, and %s %s.",
+				c.client(), c.destination(), scp.Ref, why),
 		})
 	}
 }
@@ -151,10 +200,12 @@ func accessScopeInvalid(c *Case) {
 	if root.Request.Has&leg.HasScope == 0 || service(root) == "" {
 		return
 	}
-	if scope := root.Request.Get(sbi.AccessScope); !sbi.HasScopes(scope, service(root)) {
+	if scope := root.Request.Get(sbi.AccessScope); !sbi.ScopeAllows(scope, service(root)) {
 		c.report(Finding{
-			Node: c.client(), Likely: !root.Request.AllRead, Legs: []*tree.Span{root}, Title: say("%s sends an Access-Scope without the service", c.client()),
-			Message: say("%s sent 3gpp-Sbi-Access-Scope %s to the service %s.", c.client(), quote(scope), quote(service(root))),
+			Node: c.client(), Likely: !root.Request.AllRead, Legs: []*tree.Span{root},
+			Title: say("%s sends an Access-Scope without the service", c.client()),
+			Message: say("%s sent 3gpp-Sbi-Access-Scope %s to the service %s.",
+				c.client(), quote(scope), quote(service(root))),
 		})
 	}
 }
