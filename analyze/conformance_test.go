@@ -2,10 +2,14 @@ package analyze_test
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"sbiscope/internal/service/pipeline"
+	"sbiscope/internal/traffic"
 )
 
 var (
@@ -112,6 +116,20 @@ func TestOnlyAnotherInstanceIsARetransmission(t *testing.T) {
 		}
 		if got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
+
+func TestAnNRFThatRefusesConnectionsIsNotReachable(t *testing.T) {
+	for cause, want := range map[string]int{"TARGET_NF_NOT_REACHABLE": 1, "NRF_NOT_REACHABLE": 0} {
+		refusal := traffic.New()
+		refusal.Refuse(at(1), netip.MustParseAddrPort(scp1.ip+":50000"), netip.MustParseAddrPort(nrf.ip+":7777"))
+		packets := append(after(discovery(-50, "{}"), 504, cause).and(chain(-40, amf, scp1, udm1)).packets(),
+			refusal.Packets()...)
+		slices.SortStableFunc(packets, func(a, b traffic.Packet) int { return a.Time.Compare(b.Time) })
+		found := analyse(t, pcapOf(t, packets), pipeline.Options{}).findings("nrf_error_mistranslated")
+		if len(found) != want {
+			t.Errorf("%s: got %+v", cause, found)
 		}
 	}
 }

@@ -63,9 +63,10 @@ func (n *Node) provesName(source Source) bool {
 	}
 }
 
-// MayBeSEPP reports whether a source calls the node a SEPP or a hub, or only its behaviour calls it anything else.
+// MayBeSEPP reports whether a source calls the node a SEPP or a hub, or only its behaviour gives it a type.
 func (n *Node) MayBeSEPP() bool {
-	if n.Ref.Type == "" || n.Ref.Type == sbi.SEPP || n.Ref.Type == sbi.RoamingHub || n.Main.typeSource == FromBehaviour {
+	if n.Ref.Type == "" || n.Ref.Type == sbi.SEPP || n.Ref.Type == sbi.RoamingHub ||
+		n.Main.typeSource == FromBehaviour {
 		return true
 	}
 	namesSEPP := func(c Claim) bool { return c.Type == sbi.SEPP || sbi.TypeInName(c.Name) == sbi.SEPP }
