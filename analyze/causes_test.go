@@ -82,7 +82,7 @@ func TestALiveAlarmNamesTheCulprit(t *testing.T) {
 	config := analyze.Config{Live: true, OnLoop: func(trace *analyze.Trace) {
 		told = append(told, spell(trace.Findings[0].Node, trace.Findings[0].Culprit)+": "+trace.Findings[0].Evidence)
 	}}
-	play(t, routed(0, 5, amf, scp2, scp1, udm1).and(circling(10, 11, amf, scp1, scp2, scp1)), config, new(time.Time), nil)
+	play(t, routed(0, 5, amf, scp2, scp1, udm1).and(circling(10, 11, amf, scp1, scp2, scp1), routed(11, 14, amf, udm2)), config, new(time.Time), nil)
 	if len(told) != 1 || !strings.HasPrefix(told[0], "12 11: Until 10:00:10 SCP scp1.example.org delivered") {
 		t.Errorf("got %q", told)
 	}

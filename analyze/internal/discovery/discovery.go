@@ -49,13 +49,12 @@ func (g *Log) Add(r *route.Route) *Empty {
 	}
 	g.found.Life, g.asked.Life = foundLife, askedLife
 	question, consumer := root.PathKey, xxh3.HashStringSeed(r.Hops[0].Ref.ID, root.PathKey)
-	result := sbi.JSON(root.Response.Body)
-	if root.Response.BodyCut || result.Get("nfInstances.0").Exists() || len(result.Get("nfInstanceList").Map()) > 0 {
+	if root.Response.BodyCut || !sbi.NamesNobody(root.Response.Body) {
 		g.found.Put(question, root.Response.Frame, root.Start)
 		g.asked.Take(consumer)
 		return nil
 	}
-	if !result.IsObject() {
+	if !sbi.JSON(root.Response.Body).IsObject() {
 		return nil
 	}
 	query, _ := url.ParseQuery(root.Resource.Query) // the parameters that can be read are enough

@@ -29,6 +29,8 @@ type Links struct {
 	Calls []LinkedCall
 	// Regranted is, for an SCP's token request, the still valid token that it got earlier.
 	Regranted *Grant
+	// Crossings lists the legs that go from one PLMN to another, and not to or from a SEPP.
+	Crossings []Crossing
 }
 
 // History remembers recent traces.
@@ -38,12 +40,14 @@ type History struct {
 	ongoing  bounded.Map[uint64, uint64]
 	grants   bounded.Map[string, *Grant]
 	calls    bounded.Recent[*Call]
+	borders  bounded.Map[plmnPair, Border]
 }
 
 // New returns an empty History.
 func New(reader *leg.Reader) *History {
 	h := &History{reader: reader}
 	h.attempts.Life, h.ongoing.Life, h.grants.Life = retryWindow, int64(time.Minute), int64(time.Hour)
+	h.borders.Life = borderLife
 	return h
 }
 
@@ -64,6 +68,7 @@ func (h *History) Add(r *route.Route, ongoing bool, links *Links) {
 	}
 	h.linkCalls(r, links)
 	h.noteCall(r, links)
+	h.linkCrossings(r, links)
 }
 
 // Continues reports whether a request is the later part of a loop that was cut in parts.
