@@ -5,6 +5,7 @@ package reach
 import (
 	"net/netip"
 	"slices"
+	"sort"
 	"time"
 
 	"sbiscope/analyze/internal/bounded"
@@ -155,7 +156,8 @@ func (all *Failures) Link(r *route.Route) *Held {
 }
 
 func (all *Failures) holding(l *tree.Span, view *network.View) (best *Held) {
-	end, _ := slices.BinarySearchFunc(all.recent, l.Done+maxPending, func(f *Failure, when int64) int { return int(min(max(f.Time-when, -1), 1)) })
+	// Failures come nearly in the order of time, and SYNs are known to be ignored only some time after they were sent.
+	end := sort.Search(len(all.recent), func(i int) bool { return all.recent[i].Time > l.Done+maxPending })
 	for _, f := range slices.Backward(all.recent[max(end-maxTried, 0):end]) {
 		began := f.Start >= l.Start && f.Start <= l.Done
 		pending := f.Start < l.Start && (f.Time >= l.Start || (f.Kind == breakdown.Ignored && f.Time+maxPending >= l.Start))

@@ -43,6 +43,9 @@ func (r *Route) mayHideMaker(maker *Hop, server sbi.Identity) bool {
 	if server.Type != "" && maker.Ref.Type != "" && server.Type != maker.Ref.Type && !sbi.IsRelay(server.Type) {
 		return true // a wrong link has given the node another type than it signs with
 	}
+	if r.abandoned && maker.Node != nil && maker.Node.IsProducer() {
+		return false
+	}
 	atClient := r.Reader.Product(r.Root.Server)
 	if atClient.Name != "" && !sbi.IsRelay(atClient.Type) && atClient != server {
 		return true // the attempt that brought the error is not the one that the route follows

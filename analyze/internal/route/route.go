@@ -65,6 +65,9 @@ type Route struct {
 	OriginLeg    *tree.Span
 	Originator   *network.Ref
 	OriginLikely bool
+
+	// abandoned marks a branch that a relay gave up, so that the client got another one's answer.
+	abandoned bool
 }
 
 // Build sets the route to that of a tree, of which it keeps at most so many legs. It numbers the tree's spans.
@@ -94,7 +97,7 @@ func (r *Route) Build(first *tree.Span, maxLegs int) {
 
 // Through returns the route of the abandoned branch that ends with leaf.
 func (r *Route) Through(leaf *tree.Span) *Route {
-	other := &Route{View: r.View, Reader: r.Reader, First: r.First, Root: leaf.Root(), Legs: r.Legs}
+	other := &Route{View: r.View, Reader: r.Reader, First: r.First, Root: leaf.Root(), Legs: r.Legs, abandoned: true}
 	for s := leaf; s != nil; s = s.Parent {
 		other.Branch = append(other.Branch, s)
 	}
