@@ -53,7 +53,7 @@ type IncidentQuery struct {
 type IncidentPage struct {
 	Incidents []analyze.Incident
 	Next      string
-	// Others lists the incidents of all other pages with their kind, title, node, times and counts only.
+	// Others lists the incidents of all other pages with their kind, title, node, times, counts and root cause only.
 	Others []analyze.Incident
 }
 
@@ -92,6 +92,8 @@ type Point struct {
 	Exchanges int64     `json:"exchanges"`
 	Errors    int64     `json:"errors"` // status 400 or more
 	Loops     int64     `json:"loops"`
+	// Unanswered counts the requests that were seen to end without a response.
+	Unanswered int64 `json:"unanswered"`
 }
 
 // Originator counts the errors that one node made with one status and cause.

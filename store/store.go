@@ -64,13 +64,16 @@ type Reader interface {
 	Traces(ctx context.Context, query Query) (Page, error)
 	// Trace returns one whole trace. Its Related also holds the traces that
 	// point to it ("retried_by", "redirected_to", "discovery_for", "token_for",
-	// "continued_by"), and the parts of the same request that other sources saw
+	// "continued_by", "needed_by"), and the parts of the same request that other sources saw
 	// ("same_request", or "possibly_same_request" where several fit as well).
 	Trace(ctx context.Context, id string) (*analyze.Trace, error)
-	// Incidents lists the incidents, the gravest and then the largest first, up to 1,000.
+	// Incidents lists the incidents, up to 1,000, in the order of an analyze.Report: the root causes first.
+	// Those are worked out from the traffic in the scope, and from the relays' next hops in the hour before it.
 	Incidents(ctx context.Context, scope Scope) ([]analyze.Incident, error)
 	// FindIncidents returns a page of incidents, in the order of Incidents.
 	FindIncidents(ctx context.Context, query IncidentQuery) (IncidentPage, error)
+	// Forwarding lists the next hops of each relay, by target. It may count all of a second that the scope cuts.
+	Forwarding(ctx context.Context, scope Scope) ([]analyze.Forwarding, error)
 	// Nodes lists what is known about each node.
 	Nodes(ctx context.Context, scope Scope) ([]analyze.NodeInfo, error)
 	// Topology returns who talked to whom.
@@ -110,8 +113,11 @@ type Batch struct {
 	// Seq tells the batches of one source apart, and grows with time: on a node, the highest has the last word.
 	Seq    uint64
 	Traces []*analyze.Trace
-	// Counted holds traces that sampling leaves out. They count in timelines, topologies and originators only.
+	// Counted holds traces that sampling leaves out. They count in timelines, topologies, originators, next hops
+	// and the evidence for root causes only.
 	Counted []*analyze.Trace
+	// Connections holds what analyze.Config.OnConnection was told. They make or extend incidents, and are no requests.
+	Connections []*analyze.Trace
 	// Nodes replaces what the source has told about those nodes.
 	Nodes []analyze.NodeInfo
 }

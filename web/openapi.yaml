@@ -74,7 +74,9 @@ paths:
   /api/v1/incidents:
     get:
       operationId: listIncidents
-      summary: The incidents, the gravest and then the largest first.
+      summary: >-
+        The incidents. Root causes come first, the gravest and then those for which most requests failed. Their
+        consequences, the background and the notices follow.
       parameters:
         - *from
         - *to
@@ -102,11 +104,26 @@ paths:
       responses:
         "200": {description: The incident., content: {application/json: {schema: {$ref: "#/components/schemas/Incident"}}}}
         default: *problem
+  /api/v1/forwarding:
+    get:
+      operationId: listForwarding
+      summary: Where each relay sent the requests for each target.
+      parameters: &scope [*from, *to, *source]
+      responses:
+        "200":
+          description: The list.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [forwarding]
+                properties: {forwarding: {type: array, items: {$ref: "#/components/schemas/Forwarding"}}}
+        default: *problem
   /api/v1/nodes:
     get:
       operationId: listNodes
       summary: What is known about each node.
-      parameters: &scope [*from, *to, *source]
+      parameters: *scope
       responses:
         "200":
           description: The list.
@@ -325,7 +342,39 @@ components:
         extra_messages: *integer
         first_seen: *time
         last_seen: *time
-        examples: *strings
+        examples: {type: array, items: *string, description: IDs of traces. Empty where only connections failed.}
+        culprit: *nodeRef
+        evidence: {type: string, description: "Why the culprit is the node to fix, or why none can be named."}
+        caused_by: {type: string, description: The ID of the root cause that explains it. A root cause has none.}
+        background: {type: boolean, description: "Client errors about single subscribers, at a low and steady rate."}
+        status: {type: integer, description: The answer of a failure.}
+        cause: *string
+        operations: {type: array, items: *string, description: "What its requests asked for, the commonest first."}
+        failed_requests:
+          type: integer
+          format: int64
+          description: The requests that failed for it. A root cause adds those of its consequences.
+        retries: {type: integer, format: int64, description: Its requests that were another try of a failed one.}
+        connections: {type: integer, format: int64, description: The connections that failed below HTTP.}
+    Forwarding:
+      type: object
+      required: [relay, target, next_hops]
+      properties:
+        relay: *nodeRef
+        target: {type: string, description: 'A host with its port, or "any" and an NF type for delegated discovery.'}
+        next_hops:
+          type: array
+          description: In the order of their first use.
+          items:
+            type: object
+            required: [node, requests, first_seen, last_seen]
+            properties:
+              node: *nodeRef
+              delivers: {type: boolean, description: The next hop is the producer itself.}
+              requests: *integer
+              looped: {type: integer, format: int64, description: The requests for which this step lay in a ring.}
+              first_seen: *time
+              last_seen: *time
     Trace:
       type: object
       required: [id, start, duration_ms, method, path, status, route, findings, related, legs]
@@ -435,7 +484,15 @@ components:
         last: {type: string, format: date-time, description: The last instant that the points count.}
         points:
           type: array
-          items: {type: object, properties: {time: *time, requests: *integer, exchanges: *integer, errors: *integer, loops: *integer}}
+          items:
+            type: object
+            properties:
+              time: *time
+              requests: *integer
+              exchanges: *integer
+              errors: {type: integer, format: int64, description: The requests with a status of 400 or more.}
+              unanswered: {type: integer, format: int64, description: Those that were seen to end without a response.}
+              loops: *integer
     Source:
       type: object
       required: [id, name, kind, state, progress, traces, exchanges, quality]

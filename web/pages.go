@@ -119,8 +119,19 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 	if err != nil {
 		return nil, err
 	}
-	latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: in.ID, Limit: latestTraces})
-	page := view.Incident{Links: frame.Links, Incident: in, Latest: latest.Traces}
+	page := view.Incident{Links: frame.Links, Incident: in}
+	err = together(
+		func() error {
+			latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: in.ID, Limit: latestTraces})
+			page.Latest = latest.Traces
+			return err
+		},
+		func() error {
+			outlines, err := s.store.FindIncidents(ctx, store.IncidentQuery{Scope: frame.Scope, Limit: 1})
+			page.All = slices.Concat(outlines.Incidents, outlines.Others)
+			return err
+		},
+	)
 	page.InProgress = slices.ContainsFunc(view.Circling(frame.Sources, frame.Scope), func(loop analyze.Incident) bool { return loop.ID == in.ID })
 	if err == nil && len(in.Examples) > 0 {
 		if page.Example, err = s.store.Trace(ctx, in.Examples[0]); errors.Is(err, store.ErrNotFound) {

@@ -118,6 +118,7 @@ func (s *Server) route() {
 	api.GET("/traces/:id/pcapng", s.handle(s.exportPcapng))
 	api.GET("/incidents", s.json(s.listIncidents))
 	api.GET("/incidents/:id", s.json(s.getIncident))
+	api.GET("/forwarding", s.json(scoped("forwarding", s.store.Forwarding)))
 	api.GET("/nodes", s.json(scoped("nodes", s.store.Nodes)))
 	api.GET("/originators", s.json(scoped("originators", s.store.Originators)))
 	api.GET("/topology", s.json(s.getTopology))

@@ -93,7 +93,11 @@ func printIngested(w io.Writer, result ingest.Result, took time.Duration) error 
 		replaced = ", in place of the earlier copy"
 	}
 	verdict, _ := report.Verdict(result.Summary.Traces, result.Summary.Failed+result.Summary.Unanswered, result.Incidents)
-	_, err := fmt.Fprintf(w, "Stored %s (%s) of %s in %s as source %s%s.\n%s\n", words.Count(source.Traces, "trace"), words.Count(source.Exchanges, "exchange"),
+	stored := fmt.Sprintf("%s (%s)", words.Count(source.Traces, "trace"), words.Count(source.Exchanges, "exchange"))
+	if result.Connections > 0 {
+		stored += " and " + words.Count(result.Connections, "failed connection")
+	}
+	_, err := fmt.Fprintf(w, "Stored %s of %s in %s as source %s%s.\n%s\n", stored,
 		words.Printable(source.Name), words.Millis(took.Seconds()*1000), source.ID, replaced, verdict)
 	return err
 }

@@ -218,7 +218,7 @@ func load(ctx context.Context, cmd *cobra.Command, st store.Store, job ingest.Jo
 	switch {
 	case ctx.Err() != nil && (err == nil || errors.Is(err, context.Canceled)):
 		return nil
-	case err != nil && result.Source.Traces == 0:
+	case err != nil && result.Source.Traces+result.Connections == 0:
 		return err
 	case err != nil:
 		warn(cmd.ErrOrStderr(), err.Error())

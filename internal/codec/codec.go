@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// Version 2 added the pool of a pod and the wording of a finding.
+	// Version 2 added the pool of a pod, the wording and the culprit of a finding, facts, and failed connections.
 	version = 2
 	// maxInflated bounds what a damaged frame header can make Decode allocate.
 	maxInflated = 1 << 30

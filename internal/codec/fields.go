@@ -4,6 +4,7 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/decode"
 	"sbiscope/internal/phrase"
+	"sbiscope/internal/summary"
 	"sbiscope/store"
 )
 
@@ -13,6 +14,9 @@ func (c *coder) batch(b *store.Batch) {
 	list(c, &b.Traces, (*coder).traceRef)
 	list(c, &b.Counted, (*coder).traceRef)
 	list(c, &b.Nodes, (*coder).nodeInfo)
+	if c.version >= 2 {
+		list(c, &b.Connections, (*coder).traceRef)
+	}
 }
 
 func (c *coder) traceRef(p **analyze.Trace) {
@@ -35,6 +39,15 @@ func (c *coder) trace(t *analyze.Trace) {
 	list(c, &t.Related, (*coder).related)
 	list(c, &t.Legs, (*coder).leg)
 	c.int(&t.LegsDropped)
+	if c.version >= 2 {
+		list(c, &t.Facts, (*coder).fact)
+	}
+}
+
+func (c *coder) fact(f *summary.Fact) {
+	integer(c, &f.Kind)
+	c.texts(&f.Incident, &f.Node, &f.About, &f.Next)
+	c.frameNumber(&f.Frame)
 }
 
 func (c *coder) token(t *analyze.Token) {
@@ -54,6 +67,8 @@ func (c *coder) finding(f *analyze.Finding) {
 	c.int(&f.ExtraMessages)
 	if c.version >= 2 {
 		optional(c, &f.Wording, (*coder).wording)
+		c.nodeRef(&f.Culprit)
+		c.string(&f.Evidence)
 	}
 }
 

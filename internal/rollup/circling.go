@@ -42,9 +42,13 @@ func (c *Circling) Begin(t *analyze.Trace) {
 		c.rings, c.requests = map[string]analyze.Incident{}, map[string]circler{}
 	}
 	f := &t.Findings[at]
-	_, known := c.rings[f.Incident]
+	before, known := c.rings[f.Incident]
 	if (known && len(c.requests) < mostCircling) || (!known && len(c.rings) < mostRings) {
-		c.rings[f.Incident] = analyze.NewIncident(t, f) // the latest knows most about its nodes
+		ring := analyze.NewIncident(t, f) // the latest knows most about its nodes
+		if ring.Culprit == nil && before.Culprit != nil {
+			ring.Culprit, ring.Evidence = before.Culprit, before.Evidence
+		}
+		c.rings[f.Incident] = ring
 		c.requests[t.ID] = circler{f.Incident, t.Start, time.Now().Add(longestCircle)}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	driver "github.com/ClickHouse/clickhouse-go/v2"
@@ -27,7 +28,8 @@ type Config struct {
 }
 
 // Open connects to a store. It creates the database and its tables where there
-// are none, and brings an older schema up to date.
+// are none, and brings an older schema up to date. An account that may not do so reads the store as it is, and
+// each of its writes gives fs.ErrPermission until another has.
 //
 // The DSN is clickhouse://USER:PASSWORD@HOST:PORT/DATABASE for the native protocol,
 // with ?secure=true for TLS, or the same with http:// or https://. The parameter
@@ -47,6 +49,8 @@ type database struct {
 	// inserts takes columns whole, which database/sql can't.
 	inserts driver.Conn
 	cluster string
+	// outdated is set while the store has an older schema, which this client could not change.
+	outdated atomic.Bool
 }
 
 func open(ctx context.Context, dsn string, config Config, steps []string) (*database, error) {

@@ -80,6 +80,11 @@ func (dialect) CountDistinct(column string) string {
 	return "uniqExactIf(cityHash64(" + column + "), " + column + " != '')"
 }
 
-func (dialect) FirstStarts(count int, _ string) string {
+func (dialect) FirstStarts(_ string, count int, _ string) string {
 	return fmt.Sprintf("arrayStringConcat(groupArraySorted(%d)(toUnixTimestamp64Nano(start)), ',')", count)
+}
+
+// Earliest takes the least of numbers that hold the time above the value, which is faster than comparing tuples.
+func (d dialect) Earliest(value, time string) string {
+	return "toInt64(min(bitShiftLeft(toInt128(" + d.Nanos(time) + "), 64) + " + value + "))"
 }

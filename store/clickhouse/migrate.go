@@ -7,6 +7,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"text/template"
@@ -18,9 +19,12 @@ import (
 //go:embed schema/1.sql
 var schema1 string
 
+//go:embed schema/2.sql
+var schema2 string
+
 // migrations[n] takes a store from version n to n+1. A released one never changes: add
 // the next. ClickHouse has no transactions, so each statement must bear being run again.
-var migrations = []string{schema1}
+var migrations = []string{schema1, schema2}
 
 // settings is what the table of that name holds. Each host of a cluster has its own.
 type settings struct {
@@ -76,13 +80,34 @@ func (db *database) migrate(ctx context.Context, steps []string, mustExist bool)
 	if err := db.checkCluster(db.server, current); err != nil || (current.version == len(steps) && !named) {
 		return err
 	}
-	err = db.eachHost(ctx, func(host *server, replicated bool) error {
-		return db.migrateHost(ctx, host, replicated, steps, current.retention)
-	})
-	if current.version == len(steps) && isUnreachable(err) {
+	err = db.migrateHosts(ctx, steps, current.retention)
+	switch {
+	case current.version == len(steps) && isUnreachable(err):
 		return nil // the store is whole, and this client need not reach every shard by itself
+	case current.version > 0 && current.version < len(steps) && (isDenied(err) || isUnreachable(err)):
+		db.outdated.Store(true)
+		return nil
 	}
 	return err
+}
+
+func (db *database) migrateHosts(ctx context.Context, steps []string, retention int64) error {
+	err := db.eachHost(ctx, func(host *server, replicated bool) error {
+		return db.migrateHost(ctx, host, replicated, steps, retention)
+	})
+	if err != nil {
+		return err
+	}
+	// A client asks one host for the version, so none may have it before all have the tables.
+	return db.eachHost(ctx, func(host *server, _ bool) error { return db.setVersion(ctx, host, len(steps)) })
+}
+
+func (db *database) setVersion(ctx context.Context, host *server, version int) error {
+	found, err := db.readSettings(ctx, host, version)
+	if err != nil || found.version == version {
+		return err
+	}
+	return db.set(ctx, host, "schema_version", strconv.Itoa(version))
 }
 
 func (db *database) checkCluster(host *server, found settings) error {
@@ -114,15 +139,12 @@ func (db *database) migrateHost(ctx context.Context, host *server, replicated bo
 		for i := 0; err == nil && i < len(statements); i++ {
 			err = host.exec(ctx, statements[i])
 		}
-		if err == nil && retention > 0 {
-			err = db.setRetention(ctx, host, retention) // for a new shard, or a new table
-		}
-		if err == nil {
-			err = db.set(ctx, host, "schema_version", strconv.Itoa(version+1))
-		}
 		if err != nil {
 			return fmt.Errorf("migrate to schema version %d: %w", version+1, err)
 		}
+	}
+	if found.version < len(steps) && retention > 0 {
+		return db.setRetention(ctx, host, retention) // for a new shard, or a new table
 	}
 	return nil
 }
@@ -148,6 +170,13 @@ func (db *database) statements(migration string, replicated bool) ([]string, err
 	schema, err := template.New("").Funcs(template.FuncMap{
 		"local": db.local,
 		"table": func(name string) string { return "CREATE TABLE IF NOT EXISTS " + db.local(name) },
+		"addColumn": func(table, column string) string {
+			var statements string
+			for _, name := range slices.Compact([]string{db.local(table), db.Unmerged(table)}) {
+				statements += "ALTER TABLE " + name + " ADD COLUMN IF NOT EXISTS " + column + ";\n"
+			}
+			return statements
+		},
 		"replacing": func(version string) string {
 			if replicated {
 				return "ReplicatedReplacingMergeTree(" + strings.TrimSuffix("'/clickhouse/tables/{shard}/{database}/{table}', '{replica}', "+version, ", ") + ")"

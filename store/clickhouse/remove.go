@@ -23,6 +23,9 @@ func (db *database) remove(ctx context.Context, host *server, table, where strin
 }
 
 func (db *database) Delete(ctx context.Context, marks *engine.Rows, keys []string) error {
+	if err := db.checkWritable(ctx); err != nil {
+		return err
+	}
 	if marks != nil {
 		if err := db.Insert(ctx, marks); err != nil {
 			return err
@@ -53,6 +56,9 @@ func (db *database) deleteCopy(ctx context.Context, source string) error {
 }
 
 func (db *database) Expire(ctx context.Context, oldest time.Time) error {
+	if err := db.checkWritable(ctx); err != nil {
+		return err
+	}
 	return db.eachHost(ctx, func(host *server, _ bool) error {
 		for _, table := range slices.Backward(engine.Tables) {
 			if table.Time == "" {
@@ -67,6 +73,9 @@ func (db *database) Expire(ctx context.Context, oldest time.Time) error {
 }
 
 func (db *database) SetRetention(ctx context.Context, seconds int64) error {
+	if err := db.checkWritable(ctx); err != nil {
+		return err
+	}
 	return db.eachHost(ctx, func(host *server, _ bool) error { return db.setRetention(ctx, host, seconds) })
 }
 

@@ -32,6 +32,9 @@ func insertSettings() driver.Settings {
 // Insert is safe to repeat for two reasons. Every table replaces rows by their key, and
 // queries read it so. And since people leave out FINAL, a table that has all of the batch is skipped.
 func (db *database) Insert(ctx context.Context, rows *engine.Rows) error {
+	if err := db.checkWritable(ctx); err != nil {
+		return err
+	}
 	repeated := true // until a table shows that the batch never got so far
 	for _, table := range rows.Tables {
 		if column := timeColumn(table.Name); column != "" && repeated {

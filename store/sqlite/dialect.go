@@ -90,6 +90,12 @@ func (dialect) CountDistinct(column string) string {
 	return "count(DISTINCT nullif(" + column + ", ''))"
 }
 
-func (dialect) FirstStarts(count int, where string) string {
-	return fmt.Sprintf("(SELECT group_concat(start) FROM (SELECT start FROM findings WHERE incident = f.incident AND %s ORDER BY start LIMIT %d))", where, count)
+func (dialect) FirstStarts(table string, count int, where string) string {
+	earliest := "SELECT start FROM " + table + " WHERE incident = f.incident AND " + where + " ORDER BY start"
+	return fmt.Sprintf("(SELECT group_concat(start) FROM (%s LIMIT %d))", earliest, count)
+}
+
+// Earliest takes the least of texts that hold the time, padded to the digits of any int64, and then the value.
+func (dialect) Earliest(value, time string) string {
+	return "CAST(substr(min(printf('%019d%019d', " + time + ", " + value + ")), 20) AS INTEGER)"
 }

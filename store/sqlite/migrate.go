@@ -16,8 +16,11 @@ import (
 //go:embed schema/1.sql
 var schema1 string
 
+//go:embed schema/2.sql
+var schema2 string
+
 // migrations[n] takes a store from version n to n+1. A released one never changes: add the next.
-var migrations = []string{schema1}
+var migrations = []string{schema1, schema2}
 
 // applicationID marks the file as ours: "sbis".
 const applicationID = 0x73626973

@@ -42,10 +42,19 @@ func (db *database) openForReading(ctx context.Context, cause error) error {
 	switch {
 	case hasCode(err, codes.SQLITE_CANTOPEN):
 		return errors.New("can't be opened; check that this user may read it")
-	case err == nil && version < len(migrations):
-		return fmt.Errorf("needs its schema brought up to date, and %w", db.unwritable)
+	case err == nil && version == 0:
+		return fmt.Errorf("is empty, and %w", db.unwritable)
 	}
 	return err
+}
+
+// Outdated asks each time, since a writer may upgrade the file through another mount.
+func (db *database) Outdated(ctx context.Context) (bool, error) {
+	if db.unwritable == nil {
+		return false, nil
+	}
+	version, err := schemaVersion(ctx, db.readers, len(migrations))
+	return version < len(migrations), db.named(err)
 }
 
 // readOnlyFile connects to a store without writing anything. The way depends on the

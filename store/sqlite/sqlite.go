@@ -25,7 +25,7 @@ import (
 
 // Open opens the store in the file at path. It creates the file, for its owner
 // alone, where there is none, and brings an older schema up to date.
-// A file that can't be written is opened for reading, and each write gives fs.ErrPermission.
+// A file that can't be written is read as it is, and each write gives fs.ErrPermission.
 func Open(ctx context.Context, path string) (store.Store, error) {
 	db := &database{path: path}
 	if err := db.open(ctx); err != nil {
@@ -68,7 +68,7 @@ func (db *database) open(ctx context.Context) error {
 	if isFull(err) && db.releaseReserve() {
 		err = db.openForWriting(ctx)
 	}
-	if isFull(err) || hasCode(err, codes.SQLITE_READONLY, codes.SQLITE_CANTOPEN) {
+	if isFull(err) || errors.Is(asReadOnly(err), readOnlyError{}) || hasCode(err, codes.SQLITE_CANTOPEN) {
 		return db.openForReading(ctx, err)
 	}
 	if err == nil {

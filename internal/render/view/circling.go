@@ -20,6 +20,9 @@ func Circling(sources []store.Source, scope store.Scope) (loops []analyze.Incide
 			}
 			if at := slices.IndexFunc(loops, withID(loop.ID)); at >= 0 {
 				loops[at].Requests += loop.Requests
+				if loops[at].Culprit == nil && loop.Culprit != nil {
+					loops[at].Culprit, loops[at].Evidence = loop.Culprit, loop.Evidence
+				}
 			} else {
 				loops = append(loops, loop)
 			}

@@ -40,7 +40,6 @@ var funcs = template.FuncMap{
 	"stamp":       func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000 UTC") },
 	"short":       func(n *analyze.Node) string { return diagram.ShortName(n, nameWidth) },
 	"describe":    diagram.Describe,
-	"ring":        diagram.Ring,
 	"timeline":    diagram.Timeline,
 	"route":       foldRoute,
 	"markedRoute": TraceRow.markedRoute,

@@ -61,10 +61,11 @@ func (n Nodes) Rows() []*NodeRow {
 		}
 	}
 	for i, in := range n.Incidents {
-		if in.Node == nil || byID[in.Node.ID] == nil {
+		c := Card{Links: n.Links, Incident: &n.Incidents[i]}
+		if c.Subject() == nil || byID[c.Subject().ID] == nil {
 			continue
 		}
-		if r, c := byID[in.Node.ID], (Card{Links: n.Links, Incident: &n.Incidents[i]}); in.Severity == analyze.SeverityNotice {
+		if r := byID[c.Subject().ID]; in.Severity == analyze.SeverityNotice {
 			r.Notices = append(r.Notices, c)
 		} else {
 			r.Incidents = append(r.Incidents, c)

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
 	"sbiscope/internal/render/report"
 	"sbiscope/store"
@@ -54,7 +53,7 @@ func (o Overview) Span() string {
 type Verdict struct {
 	Text     string
 	Severity analyze.Severity
-	// Lead is the first incident, if that is an error.
+	// Lead is the first root cause, if that is an error or has a culprit.
 	Lead *Card
 }
 
@@ -63,12 +62,15 @@ func (o Overview) Verdict() (v Verdict) {
 	if loops := o.Unstored(); len(loops) > 0 {
 		return Verdict{circlingVerdict(loops), analyze.SeverityError, &Card{Links: o.Links, Incident: &loops[0]}}
 	}
-	v.Text, v.Severity = report.Verdict(o.Totals().Requests, o.Totals().Errors, o.all())
-	if o.Param("cursor") != "" { // the gravest incident is on the first page
+	totals := o.Totals()
+	v.Text, v.Severity = report.Verdict(totals.Requests, totals.Errors+totals.Unanswered, o.all())
+	if o.Param("cursor") != "" || len(o.Incidents) == 0 { // the gravest incident is on the first page
 		return v
 	}
-	if len(o.Incidents) > 0 && o.Incidents[0].Severity == analyze.SeverityError && o.Incidents[0].Node != nil {
-		v.Lead = &Card{Links: o.Links, Incident: &o.Incidents[0]}
+	first := Card{Links: o.Links, Incident: &o.Incidents[0]}
+	isGrave := first.Severity == analyze.SeverityError || first.Culprit != nil
+	if report.IsRootCause(first.Incident) && isGrave && first.Subject() != nil {
+		v.Lead = &first
 	}
 	return v
 }
@@ -95,86 +97,6 @@ func (o Overview) Reading() bool { return slices.ContainsFunc(o.Sources, running
 // Expired reports whether a source in scope has stored traces. It explains a page that finds none at any time.
 func (o Overview) Expired() bool {
 	return slices.ContainsFunc(o.Sources, func(s store.Source) bool { return s.Traces > 0 })
-}
-
-// Card is an incident with the addresses around it.
-type Card struct {
-	Links
-	*analyze.Incident
-	InProgress bool
-}
-
-// Href gives the incident's page, or its section of the report.
-func (c Card) Href() string {
-	if c.Here == nil {
-		return "#incident-" + c.ID
-	}
-	return c.To("/incidents/" + c.ID)
-}
-
-// NodeHref gives the page of the node at fault.
-func (c Card) NodeHref() string { return c.Links.Node(c.Incident.Node) }
-
-// Role says what the incident's node did. Not every node that an incident names is to blame for it.
-func (c Card) Role() string {
-	switch {
-	case blames(c.Kind, c.Severity):
-		return diagram.Blame(c.Confidence)
-	case c.Severity == analyze.SeverityFailure:
-		return doubt(c.Confidence) + madeError
-	case c.Severity == analyze.SeverityNotice:
-		return "concerned"
-	case kind.HopExhaustion.Is(c.Kind):
-		return "rejected it"
-	default:
-		return "did not answer"
-	}
-}
-
-// blames reports whether the node of such a finding is at fault.
-func blames(k string, severity analyze.Severity) bool {
-	return severity.Rank() <= analyze.SeverityWarning.Rank() && !kind.HopExhaustion.Is(k) && k != "unanswered"
-}
-
-// RoleLabel is Role as the heading of the node's name.
-func (c Card) RoleLabel() string {
-	if role := c.Role(); strings.HasSuffix(role, "fault") || role == "concerned" {
-		return "Node " + role
-	}
-	return "Node that " + c.Role()
-}
-
-// Culprit is the node at fault.
-func (c Card) Culprit() *analyze.Node { return c.Incident.Node }
-
-// Cards are the incidents that the overview shows.
-type Cards struct {
-	Shown, Notices []Card
-	// Hidden counts the incidents that only the full list shows.
-	Hidden int
-}
-
-// Cards parts the incidents from the notices, which must not bury them.
-func (o Overview) Cards() (list Cards) {
-	all := o.Here == nil || o.Param("incidents") == "all"
-	incidents := append(o.Unstored(), o.Incidents...)
-	for i := range incidents {
-		switch c := (Card{o.Links, &incidents[i], slices.ContainsFunc(o.Circling, withID(incidents[i].ID))}); {
-		case o.Here == nil && i >= reportIncidents:
-			return list
-		case c.Severity == analyze.SeverityNotice:
-			list.Notices = append(list.Notices, c)
-		case all || len(list.Shown) < shownIncidents:
-			list.Shown = append(list.Shown, c)
-		default:
-			list.Hidden++
-		}
-	}
-	if list.Hidden > 0 {
-		isNotice := func(in analyze.Incident) bool { return in.Severity == analyze.SeverityNotice }
-		list.Hidden += len(slices.DeleteFunc(slices.Clone(o.Others), isNotice))
-	}
-	return list
 }
 
 // Origin is a row of the ranking of originators.
@@ -217,12 +139,25 @@ type Incident struct {
 	Latest  []*analyze.Trace
 	// InProgress tells that requests are in this loop now.
 	InProgress bool
+	// All outlines the incidents in scope, among which are its cause and its consequences.
+	All []analyze.Incident
 }
 
 func (in Incident) head() (string, string, string) { return "incident", "overview", in.Incident.Title }
 
 // Card gives the incident as the overview has it.
-func (in Incident) Card() Card { return Card{in.Links, in.Incident, in.InProgress} }
+func (in Incident) Card() Card {
+	c := Card{Links: in.Links, Incident: in.Incident, InProgress: in.InProgress}
+	for i := range in.All {
+		switch other := (Card{Links: in.Links, Incident: &in.All[i]}); {
+		case other.CausedBy == c.ID:
+			c.Consequences = append(c.Consequences, other)
+		case other.ID == c.CausedBy:
+			c.RootCause = &other
+		}
+	}
+	return c
+}
 
 // Rows gives the latest traces as a table has them.
 func (in Incident) Rows() []TraceRow { return rows(in.Links, in.Latest) }
@@ -240,7 +175,7 @@ func (in Incident) Evidence() (found analyze.Finding) {
 // Ladder draws the example with the evidence marked. Its arrows lead to their messages.
 func (in Incident) Ladder() template.HTML {
 	path := "/traces/" + in.Example.ID
-	return diagram.Ladder(in.Example, diagram.TraceOptions{
+	return diagram.Ladder(blaming(in.Example, in.Incident), diagram.TraceOptions{
 		Selected:   new(evidence(in.Example, in.Evidence())),
 		Href:       func(m diagram.Message) string { return in.To(path, "message", MessageName(m)) },
 		UnfoldHref: in.To(path, "laps", "all"),

@@ -115,7 +115,7 @@ func (r *Report) Write(w io.Writer, source store.Source, incidents []analyze.Inc
 		if example != nil {
 			directory.UpdateTrace(example)
 		}
-		page.Incidents = append(page.Incidents, Incident{Incident: &incidents[i], Example: example})
+		page.Incidents = append(page.Incidents, Incident{Incident: &incidents[i], Example: example, All: incidents})
 	}
 	for _, name := range []string{"base", "pages", "diagrams"} {
 		sheet, err := files.ReadFile("static/" + name + ".css")
@@ -153,6 +153,8 @@ func (s *stepper) add(t *analyze.Trace) {
 	p := store.Point{Requests: 1, Exchanges: int64(len(t.Legs) + t.LegsDropped)}
 	if t.Status >= 400 {
 		p.Errors = 1
+	} else if rollup.Unanswered(t) {
+		p.Unanswered = 1
 	}
 	if slices.ContainsFunc(t.Findings, func(f analyze.Finding) bool { return kind.Loop.Is(f.Kind) || kind.RedirectLoop.Is(f.Kind) }) {
 		p.Loops = 1
@@ -171,5 +173,8 @@ func (s *stepper) result() store.Timeline {
 }
 
 func sum(a, b store.Point) store.Point {
-	return store.Point{Requests: a.Requests + b.Requests, Exchanges: a.Exchanges + b.Exchanges, Errors: a.Errors + b.Errors, Loops: a.Loops + b.Loops}
+	return store.Point{
+		Requests: a.Requests + b.Requests, Exchanges: a.Exchanges + b.Exchanges, Errors: a.Errors + b.Errors,
+		Unanswered: a.Unanswered + b.Unanswered, Loops: a.Loops + b.Loops,
+	}
 }

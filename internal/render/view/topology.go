@@ -75,9 +75,14 @@ func (t Topology) Toggles() (toggles []Toggle) {
 // Drawing draws the graph.
 func (t Topology) Drawing() template.HTML {
 	grouped, blamed := t.grouped(), map[string]string{}
-	for _, in := range t.Incidents {
-		if in.Severity == analyze.SeverityError && blames(in.Kind, in.Severity) && in.Node != nil && (blamed[in.Node.ID] == "" || kind.Certain.Is(in.Confidence)) {
-			blamed[in.Node.ID] = diagram.Blame(in.Confidence)
+	for i := range t.Incidents {
+		in := &t.Incidents[i]
+		node := atFault(in).PoolOrSelf()
+		if in.Severity != analyze.SeverityError || node == nil {
+			continue
+		}
+		if blamed[node.ID] == "" || kind.Certain.Is(in.Confidence) {
+			blamed[node.ID] = diagram.Blame(in.Confidence)
 		}
 	}
 	return diagram.Topology(t.Graph, diagram.TopologyOptions{

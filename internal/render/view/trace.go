@@ -70,7 +70,7 @@ func (t Trace) options() diagram.TraceOptions {
 }
 
 // Ladder draws the messages.
-func (t Trace) Ladder() template.HTML { return diagram.Ladder(t.Trace, t.options()) }
+func (t Trace) Ladder() template.HTML { return diagram.Ladder(blaming(t.Trace, nil), t.options()) }
 
 // Waterfall draws the time in each node.
 func (t Trace) Waterfall() template.HTML { return diagram.Waterfall(t.Trace, t.options()) }
@@ -110,6 +110,8 @@ var relations = map[string]string{
 	"token_for":             "Token for",
 	"continues":             "Continues",
 	"continued_by":          "Continued in",
+	"depends_on":            "Its producer made this request to answer it",
+	"needed_by":             "Made in order to answer",
 	"same_request":          "Same request in another source",
 	"possibly_same_request": "Possibly the same request in another source",
 }

@@ -90,11 +90,12 @@ func rows(links Links, traces []*analyze.Trace) []TraceRow {
 func (r TraceRow) markedRoute() []stretch {
 	stretches := foldRoute(r.Route, r.Originator, r.role())
 	for _, f := range gravestFirst(r.Findings) {
-		if !blames(f.Kind, f.Severity) {
-			continue
+		node := lastVisit(stretches, f.Node)
+		if kind.Loop.Is(f.Kind) && node != nil {
+			node.Mark = strings.TrimSuffix(doubt(f.Confidence)+closedRing+", "+node.Mark, ", ")
 		}
-		if culprit := lastVisit(stretches, f.Node); culprit != nil && culprit.Tone != "fault" {
-			culprit.Mark, culprit.Tone = strings.TrimSuffix(diagram.Blame(f.Confidence)+", "+culprit.Mark, ", "), "fault"
+		if blames(f.Kind, f.Severity) && node != nil && node.Tone != "fault" {
+			node.Mark, node.Tone = strings.TrimSuffix(diagram.Blame(f.Confidence)+", "+node.Mark, ", "), "fault"
 		}
 	}
 	// A relay that rightly stopped a loop must not look like its cause.
@@ -113,7 +114,7 @@ func (r TraceRow) role() string {
 	return doubt(r.Failure.Confidence) + madeError
 }
 
-const madeError = "made the error"
+const madeError, closedRing = "made the error", "closed the ring"
 
 // Badges gives one finding of each kind, the gravest first, without the notices.
 func (r TraceRow) Badges() (badges []analyze.Finding) {

@@ -9,7 +9,6 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/internal/codec"
 	"sbiscope/internal/service/pipeline"
-	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
@@ -26,10 +25,11 @@ type batcher struct {
 	writer *writer
 	job    Job
 
-	seq     uint64
-	traces  []*analyze.Trace
-	weight  int
-	quality analyze.Quality
+	seq         uint64
+	traces      []*analyze.Trace
+	connections []*analyze.Trace
+	weight      int
+	quality     analyze.Quality
 
 	nodes     []analyze.NodeInfo
 	told      map[string]analyze.NodeInfo
@@ -39,6 +39,8 @@ type batcher struct {
 	oldest    time.Time // the earliest start that is stored
 	// Of the traces so far, expired were too old and taken were not.
 	expired, taken int64
+	// expiredConnections counts the failed connections that were too old. The others count as taken.
+	expiredConnections int64
 }
 
 func newBatcher(w *writer, job Job, retention time.Duration) *batcher {
@@ -51,7 +53,7 @@ func newBatcher(w *writer, job Job, retention time.Duration) *batcher {
 }
 
 func (b *batcher) hooks() pipeline.Hooks {
-	hooks := pipeline.Hooks{Trace: b.trace, Tick: b.tick}
+	hooks := pipeline.Hooks{Trace: b.trace, Connection: b.connection, Tick: b.tick}
 	if b.job.Options.Live {
 		hooks.Loop = b.writer.circling.Begin
 	}
@@ -64,9 +66,22 @@ func (b *batcher) trace(t *analyze.Trace) error {
 		b.expired++
 		return nil
 	}
+	return b.take(&b.traces, t)
+}
+
+func (b *batcher) connection(c *analyze.Trace) error {
+	if b.retention > 0 && c.Start.Before(b.oldest) {
+		b.expiredConnections++
+		return nil
+	}
+	return b.take(&b.connections, c)
+}
+
+func (b *batcher) take(list *[]*analyze.Trace, t *analyze.Trace) error {
+	*list = append(*list, t)
 	b.taken++
-	b.traces = append(b.traces, t)
-	if b.weight += codec.Weight(t); len(b.traces) < batchTraces && b.weight < batchBytes {
+	b.weight += codec.Weight(t)
+	if len(*list) < batchTraces && b.weight < batchBytes {
 		return nil
 	}
 	return b.flush()
@@ -89,20 +104,20 @@ func (b *batcher) tick(progress pipeline.Progress) error {
 
 func (b *batcher) flush() error {
 	b.seq++
-	batch := &store.Batch{Seq: b.seq, Traces: b.traces}
+	batch := &store.Batch{Seq: b.seq, Traces: b.traces, Connections: b.connections}
 	for _, info := range b.nodes {
 		if !reflect.DeepEqual(b.told[info.ID], info) {
 			b.told[info.ID] = info
 			batch.Nodes = append(batch.Nodes, info)
 		}
 	}
-	b.traces, b.weight, b.nodes = nil, 0, nil
+	b.traces, b.connections, b.weight, b.nodes = nil, nil, 0, nil
 	return b.writer.send(batch, b.quality)
 }
 
 // allExpired gives an error where the retention left out every trace.
 func (b *batcher) allExpired() error {
-	if b.expired == 0 || b.taken > 0 {
+	if b.expired+b.expiredConnections == 0 || b.taken > 0 {
 		return nil
 	}
 	return errors.New(b.expiredText())
@@ -110,5 +125,5 @@ func (b *batcher) allExpired() error {
 
 func (b *batcher) expiredText() string {
 	return fmt.Sprintf("the retention of %s leaves out %s from before %s; use another store, or lift the limit with --retention forever",
-		FormatRetention(b.retention), words.Count(b.expired, "trace"), b.oldest.UTC().Format(time.RFC3339))
+		FormatRetention(b.retention), amount(b.expired, b.expiredConnections, ""), b.oldest.UTC().Format(time.RFC3339))
 }

@@ -45,6 +45,8 @@ type Result struct {
 	Source store.Source
 	// Replaced tells that the store held this source before.
 	Replaced bool
+	// Connections counts the failed connections that the store has confirmed.
+	Connections int64
 }
 
 // Files stores captures as one source, in place of any earlier one with the same
@@ -74,7 +76,7 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 
 	w := newWriter(st, source, retrier{ctx, cmp.Or(job.Patience, DefaultPatience), job.OnRetry})
 	earlier, retention, err := w.begin(job)
-	if ctx.Err() != nil && err != nil && earlier.Traces > 0 {
+	if ctx.Err() != nil && err != nil && isWorthKeeping(earlier) {
 		err = fmt.Errorf("%w: %w", ErrKept, context.Cause(ctx))
 	}
 	if err != nil {
@@ -90,6 +92,7 @@ func Files(ctx context.Context, st store.Store, job Job) (Result, error) {
 	}
 	result := Result{Result: read, Replaced: earlier.ID != ""}
 	result.Source, err = b.finish(read, readErr)
+	result.Connections = w.connections
 	return result, err
 }
 
@@ -145,7 +148,7 @@ func (b *batcher) finish(read pipeline.Result, readErr error) (store.Source, err
 	default:
 		source.Progress = 1
 	}
-	if b.expired > 0 && source.Traces > 0 {
+	if b.expired+b.expiredConnections > 0 && source.Traces+w.connections > 0 {
 		source.Quality.Warnings = append(source.Quality.Warnings, b.expiredText())
 	}
 	source.Quality.Warnings, w.warnings = append(source.Quality.Warnings, w.warnings...), nil

@@ -66,12 +66,15 @@ func checkMasking(ctx context.Context, st store.Store, job Job, earlier store.So
 	return nil
 }
 
-// start lists the source as running. Beside an earlier copy with traces it writes a draft, which
+// isWorthKeeping reports whether a copy has traces, or is whole without any: its connections may all have failed.
+func isWorthKeeping(earlier store.Source) bool { return earlier.Traces > 0 || earlier.State == "done" }
+
+// start lists the source as running. Beside an earlier copy that is worth keeping it writes a draft, which
 // readers see only when it is whole. Otherwise they see the traces as they come.
 func (w *writer) start(earlier store.Source) error {
 	w.sweep()
 	err := w.retry(deleteTime, func(ctx context.Context) (err error) {
-		if earlier.Traces > 0 {
+		if isWorthKeeping(earlier) {
 			w.draft, err = w.store.Draft(ctx, w.source.ID)
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -45,10 +46,10 @@ func (r Retention) Prepare(ctx context.Context, st store.Store) (left Retention,
 	case r.DeleteOlder:
 		return r, nil
 	}
-	older, err := r.countOlder(ctx, st)
-	if err == nil && older > 0 {
+	traces, connections, err := r.countOlder(ctx, st)
+	if err == nil && traces+connections > 0 {
 		err = fmt.Errorf("a retention of %s would delete the store's %s from before %s; add --delete-older to do that, or use another store",
-			FormatRetention(r.Keep), words.Count(older, "trace"), oldestKept(r.Keep).UTC().Format(time.RFC3339))
+			FormatRetention(r.Keep), amount(traces, connections, ""), oldestKept(r.Keep).UTC().Format(time.RFC3339))
 	}
 	return r, err
 }
@@ -58,22 +59,43 @@ func (r Retention) Commit(ctx context.Context, st store.Store) error {
 	if r.Keep == 0 {
 		return nil
 	}
-	older, err := r.countOlder(ctx, st)
+	traces, connections, err := r.countOlder(ctx, st)
 	if err == nil {
 		err = st.SetRetention(ctx, r.Keep)
 	}
-	if err == nil && older > 0 && r.Warn != nil {
-		r.Warn(fmt.Sprintf("the new retention of %s deleted %s from the store", FormatRetention(r.Keep), words.Count(older, "older trace")))
+	if err == nil && traces+connections > 0 && r.Warn != nil {
+		r.Warn(fmt.Sprintf("the new retention of %s deleted %s from the store",
+			FormatRetention(r.Keep), amount(traces, connections, "older ")))
 	}
 	return err
 }
 
-func (r Retention) countOlder(ctx context.Context, st store.Store) (older int64, err error) {
-	timeline, err := st.Timeline(ctx, store.Scope{To: oldestKept(r.Keep)}, 1)
-	for _, point := range timeline.Points {
-		older += point.Requests
+func (r Retention) countOlder(ctx context.Context, st store.Store) (traces, connections int64, err error) {
+	scope := store.Scope{To: oldestKept(r.Keep)}
+	timeline, err := st.Timeline(ctx, scope, 1)
+	if err != nil {
+		return 0, 0, err
 	}
-	return older, err
+	for _, point := range timeline.Points {
+		traces += point.Requests
+	}
+	page, err := st.FindIncidents(ctx, store.IncidentQuery{Scope: scope, Limit: 1})
+	for _, in := range slices.Concat(page.Incidents, page.Others) {
+		connections += in.Connections
+	}
+	return traces, connections, err
+}
+
+// amount words a number of traces and of failed connections, each after the adjective, and leaves out one that is 0.
+func amount(traces, connections int64, adjective string) string {
+	var parts []string
+	if traces > 0 {
+		parts = append(parts, words.Count(traces, adjective+"trace"))
+	}
+	if connections > 0 {
+		parts = append(parts, words.Count(connections, adjective+"failed connection"))
+	}
+	return words.List(parts)
 }
 
 // oldestKept is the earliest start that a store shows now.

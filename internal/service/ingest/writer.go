@@ -23,12 +23,13 @@ type writer struct {
 	circling rollup.Circling // of a stream
 
 	// These belong to run until done is closed.
-	source   store.Source
-	draft    string    // the ID of the new copy, where it replaces one
-	shorter  Retention // waits until the job has proved to work
-	reported time.Time
-	warnings []string
-	err      error
+	source      store.Source
+	draft       string    // the ID of the new copy, where it replaces one
+	shorter     Retention // waits until the job has proved to work
+	reported    time.Time
+	connections int64 // the failed ones that are stored
+	warnings    []string
+	err         error
 }
 
 // work is a batch, or only news of the progress.
@@ -117,7 +118,7 @@ func (w *writer) run() {
 }
 
 func (w *writer) write(batch *store.Batch) error {
-	if batch == nil || len(batch.Traces)+len(batch.Nodes) == 0 {
+	if batch == nil || len(batch.Traces)+len(batch.Connections)+len(batch.Nodes) == 0 {
 		return nil
 	}
 	batch.Source = cmp.Or(w.draft, w.source.ID)
@@ -128,10 +129,11 @@ func (w *writer) write(batch *store.Batch) error {
 		return err
 	}
 	w.source.Traces += int64(len(batch.Traces))
+	w.connections += int64(len(batch.Connections))
 	for _, t := range batch.Traces {
 		w.source.Exchanges += exchanges(t)
 	}
-	if w.source.Kind == "stream" && w.source.Traces > 0 { // its end may never come
+	if w.source.Kind == "stream" && w.source.Traces+w.connections > 0 { // its end may never come
 		return w.shorten()
 	}
 	return nil

@@ -32,6 +32,8 @@ type Hooks struct {
 	Detail func(*analyze.Trace) bool
 	// Loop is told of each loop once, while it may still go on.
 	Loop func(*analyze.Trace)
+	// Connection receives each connection that failed below HTTP, as analyze.Config.OnConnection does.
+	Connection func(*analyze.Trace) error
 	// Tick is called about four times a second, also while the source is quiet.
 	Tick func(Progress) error
 }
@@ -63,7 +65,10 @@ func Run(ctx context.Context, src capture.Source, options Options, hooks Hooks) 
 	analysis.Detail, analysis.OnLoop, analysis.Inputs = hooks.Detail, hooks.Loop, src.Inputs()
 	var emit func(*analyze.Trace)
 	if hooks.Trace != nil {
-		emit = r.trace
+		emit = r.until(hooks.Trace)
+	}
+	if hooks.Connection != nil {
+		analysis.OnConnection = r.until(hooks.Connection)
 	}
 	r.analyzer = analyze.New(analysis, emit)
 
@@ -73,7 +78,7 @@ func Run(ctx context.Context, src capture.Source, options Options, hooks Hooks) 
 
 	result := Result{Report: r.analyzer.Report(), Quality: r.quality(f)}
 	result.Summary.Packets = result.Quality.Capture.Packets
-	if result.Summary.Exchanges == 0 && result.Quality.Capture.Packets > 0 {
+	if result.Summary.Exchanges == 0 && len(result.Incidents) == 0 && result.Quality.Capture.Packets > 0 {
 		setWarnings(&result.Quality, append(result.Quality.WarningData, nothingFound(result.Quality)))
 	}
 	if errors.Is(f.err, io.EOF) {
@@ -109,9 +114,12 @@ type run struct {
 	err      error // the first that a hook returned
 }
 
-func (r *run) trace(t *analyze.Trace) {
-	if r.err == nil {
-		r.err = r.hooks.Trace(t)
+// until calls a hook until any has failed.
+func (r *run) until(hook func(*analyze.Trace) error) func(*analyze.Trace) {
+	return func(t *analyze.Trace) {
+		if r.err == nil {
+			r.err = hook(t)
+		}
 	}
 }
 

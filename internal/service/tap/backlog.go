@@ -24,11 +24,20 @@ type backlog struct {
 	seq    uint64
 }
 
+// role tells which list of a batch a trace goes into.
+type role uint8
+
+const (
+	asTrace      role = iota
+	asCounted         // sampling left it out
+	asConnection      // a connection that failed below HTTP
+)
+
 type waiting struct {
-	trace   *analyze.Trace
-	counted bool // sampling left it out
-	bytes   int
-	since   time.Time
+	trace *analyze.Trace
+	role  role
+	bytes int
+	since time.Time
 }
 
 // parcel is a batch on its way.
@@ -43,8 +52,8 @@ func newBacklog(source string, tuning tuning, losses *losses) *backlog {
 }
 
 // add queues a trace. At the limit it makes room, with the oldest of the lowest class.
-func (b *backlog) add(t *analyze.Trace, worth class, counted bool) {
-	entry := waiting{trace: t, counted: counted, bytes: codec.Weight(t), since: time.Now()}
+func (b *backlog) add(t *analyze.Trace, worth class, as role) {
+	entry := waiting{trace: t, role: as, bytes: codec.Weight(t), since: time.Now()}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.queues[worth] = append(b.queues[worth], entry)
@@ -137,10 +146,13 @@ func (b *backlog) pack(best, worst class) parcel {
 	for worth := best; worth >= worst; worth-- {
 		for len(b.queues[worth]) > 0 && bytes < b.tuning.batchBytes {
 			entry := b.pop(worth)
-			if entry.counted {
-				p.Counted = append(p.Counted, entry.trace)
-			} else {
+			switch entry.role {
+			case asTrace:
 				p.Traces = append(p.Traces, entry.trace)
+			case asCounted:
+				p.Counted = append(p.Counted, entry.trace)
+			case asConnection:
+				p.Connections = append(p.Connections, entry.trace)
 			}
 			p.held[worth]++
 			p.since = earlier(p.since, entry.since)

@@ -8,7 +8,7 @@ type class int
 const (
 	healthy class = iota // answered, with no finding at all
 	noticed              // answered, with notices only
-	failed               // an error or no answer, which no finding explains
+	failed               // an error or no answer, which no finding explains; or a failed connection
 	faulty               // with a finding of severity error or warning
 	classes
 )

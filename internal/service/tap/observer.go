@@ -23,6 +23,9 @@ const (
 	alarmEvery      = 10 * time.Second // for one incident
 	lossLogEvery    = 10 * time.Second
 	warningLogEvery = 10 * time.Minute // for one kind of warning
+
+	// maxLogged keeps a line of the log within what a collector takes.
+	maxLogged = 1000
 )
 
 // observer takes the pipeline's results. It runs on the pipeline's goroutine, so it never waits.
@@ -42,32 +45,45 @@ type observer struct {
 }
 
 func (o *observer) hooks() pipeline.Hooks {
-	return pipeline.Hooks{Trace: o.trace, Loop: o.loop, Tick: o.tick}
+	return pipeline.Hooks{Trace: o.trace, Connection: o.connection, Loop: o.loop, Tick: o.tick}
 }
 
 func (o *observer) trace(t *analyze.Trace) error {
 	o.writer.circling.End(t)
 	worth := classify(t)
 	o.metrics.traces[worth].Inc()
-	for i := range t.Findings {
-		f := &t.Findings[i]
-		o.metrics.findings.WithLabelValues(f.Kind, string(f.Severity)).Inc()
-		if f.Severity == analyze.SeverityError && f.Kind != loopKind {
-			o.alarm(t, f)
-		}
-	}
+	o.findings(t, o.alarm)
 	if o.overloaded && worth <= noticed {
 		o.losses.add(lostToOverload, worth, 1)
 		return nil
 	}
-	counted := worth == healthy && !sampled(t.ID, o.sample)
-	if counted {
+	as := asTrace
+	if worth == healthy && !sampled(t.ID, o.sample) {
+		as = asCounted
 		for i := range t.Legs {
 			t.Legs[i].Request, t.Legs[i].Response = nil, nil
 		}
 	}
-	o.writer.backlog.add(t, worth, counted)
+	o.writer.backlog.add(t, worth, as)
 	return nil
+}
+
+// connection ranks a failed connection below the traces with a finding, so that a storm of them crowds out no loop.
+func (o *observer) connection(c *analyze.Trace) error {
+	o.findings(c, o.connectionAlarm)
+	o.writer.backlog.add(c, failed, asConnection)
+	return nil
+}
+
+// findings counts those of a trace, and raises the alarm for its errors. A loop has raised its own.
+func (o *observer) findings(t *analyze.Trace, alarm func(*analyze.Trace, *analyze.Finding)) {
+	for i := range t.Findings {
+		f := &t.Findings[i]
+		o.metrics.findings.WithLabelValues(f.Kind, string(f.Severity)).Inc()
+		if f.Severity == analyze.SeverityError && f.Kind != loopKind {
+			alarm(t, f)
+		}
+	}
 }
 
 // sampled picks that share of all IDs, the same ones on every run.
@@ -84,18 +100,43 @@ func (o *observer) loop(t *analyze.Trace) {
 	}
 }
 
-// alarm logs a finding, unless its incident has just been logged.
+// alarm logs a finding, unless its incident has just been logged with the same culprit.
 func (o *observer) alarm(t *analyze.Trace, f *analyze.Finding) {
-	requests := o.incidents.pass(f.Incident, alarmEvery)
+	key := f.Incident
+	if f.Culprit != nil {
+		key += " " + f.Culprit.ID
+	}
+	requests := o.incidents.pass(key, alarmEvery)
 	if requests == 0 {
 		return
 	}
-	node := ""
-	if f.Node != nil {
-		node = f.Node.String()
+	line := []any{
+		"ring", words.Clip(strings.Join(words.Strings(f.Cycle), " > "), maxLogged), "node", label(f.Node),
+		"confidence", f.Confidence, "request", words.Clip(t.Method+" "+t.Path, 300), "requests", requests,
+		"trace", t.ID, "incident", f.Incident,
 	}
-	o.log.Error(f.Kind, "ring", words.Clip(strings.Join(words.Strings(f.Cycle), " > "), 1000), "node", node, "confidence", f.Confidence,
-		"request", words.Clip(t.Method+" "+t.Path, 300), "requests", requests, "trace", t.ID, "incident", f.Incident)
+	if f.Culprit != nil {
+		line = append(line, "culprit", f.Culprit.String())
+	}
+	if f.Evidence != "" {
+		line = append(line, "evidence", words.Clip(f.Evidence, maxLogged))
+	}
+	o.log.Error(f.Kind, line...)
+}
+
+// connectionAlarm logs a failed connection, unless another of its incident has just been logged.
+func (o *observer) connectionAlarm(_ *analyze.Trace, f *analyze.Finding) {
+	if connections := o.incidents.pass("connection "+f.Incident, alarmEvery); connections > 0 {
+		o.log.Error(f.Kind, "node", label(f.Node), "confidence", f.Confidence,
+			"message", words.Clip(f.Message, maxLogged), "connections", connections, "incident", f.Incident)
+	}
+}
+
+func label(n *analyze.Node) string {
+	if n == nil {
+		return ""
+	}
+	return n.String()
 }
 
 func (o *observer) tick(p pipeline.Progress) error {

@@ -153,7 +153,7 @@ func TestBacklogShedsByClassThenAge(t *testing.T) {
 	size := codec.Weight(new(analyze.Trace))
 	b := newBacklog("", tuning{batchBytes: 4 * size, spillBytes: 3 * size, memoryBytes: 5 * size}, new(losses))
 	for i, worth := range []class{healthy, faulty, healthy, noticed, failed, faulty, healthy} {
-		b.add(&analyze.Trace{ID: fmt.Sprint(i)}, worth, false)
+		b.add(&analyze.Trace{ID: fmt.Sprint(i)}, worth, asTrace)
 	}
 	if lost := b.losses.of(lostToOverload); lost != (census{healthy: 2}) {
 		t.Errorf("lost %v, want two healthy traces", lost)

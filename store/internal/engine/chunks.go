@@ -25,33 +25,46 @@ const (
 	chunkBytes  = 256 << 10
 )
 
-// chunkTable packs the traces of a batch, and tells each its chunk.
-func chunkTable(batch *store.Batch) ([]traceRow, Table) {
-	type chunk struct {
-		id     int64
-		latest time.Time
-		traces []*analyze.Trace
-	}
-	var chunks []*chunk
-	rows := make([]traceRow, len(batch.Traces))
-	firstID := int64(xxh3.HashStringSeed(batch.Source, batch.Seq) >> 2)
+type chunk struct {
+	id     int64
+	latest time.Time
+	traces []*analyze.Trace
+}
+
+// chunker packs the traces of a batch.
+type chunker struct {
+	batch  *store.Batch
+	chunks []*chunk
+}
+
+// pack puts traces into chunks of their own, and tells each its chunk.
+func (p *chunker) pack(traces []*analyze.Trace) []traceRow {
+	rows := make([]traceRow, len(traces))
+	firstID := int64(xxh3.HashStringSeed(p.batch.Source, p.batch.Seq) >> 2)
+	var c *chunk
 	size := 0
-	for i, t := range batch.Traces {
+	for i, t := range traces {
 		weight := codec.Weight(t)
-		if size += weight; i == 0 || size > chunkBytes || len(chunks[len(chunks)-1].traces) == chunkTraces {
-			chunks, size = append(chunks, &chunk{id: firstID + int64(len(chunks))}), weight
+		size += weight
+		if c == nil || size > chunkBytes || len(c.traces) == chunkTraces {
+			c, size = &chunk{id: firstID + int64(len(p.chunks))}, weight
+			p.chunks = append(p.chunks, c)
 		}
-		c := chunks[len(chunks)-1]
 		c.traces = append(c.traces, t)
-		if rows[i] = (traceRow{t, stored(t.Start), c.id}); rows[i].start.After(c.latest) {
+		rows[i] = traceRow{t, stored(t.Start), c.id}
+		if rows[i].start.After(c.latest) {
 			c.latest = rows[i].start
 		}
 	}
-	f := fillBatch(batch, "chunks", chunks)
+	return rows
+}
+
+func (p *chunker) table() Table {
+	f := fillBatch(p.batch, "chunks", p.chunks)
 	column(f, "id", func(c *chunk) int64 { return c.id })
 	column(f, "time", func(c *chunk) time.Time { return c.latest })
 	column(f, "data", func(c *chunk) []byte { return codec.Encode(&store.Batch{Traces: c.traces}) })
-	return rows, f.Table
+	return f.Table
 }
 
 // place tells where a trace is kept.
@@ -108,6 +121,29 @@ func (s *snapshot) readChunks(
 	return cmp.Or(decoders.Wait(), err)
 }
 
+// readSpans hands on the outline of each trace that a table lists in spans of less than a second.
+func (s *snapshot) readSpans(
+	ctx context.Context, table string, spans []span, visit func(place, *analyze.Trace),
+) error {
+	var (
+		id  int64
+		ids []int64
+	)
+	q := s.sql()
+	err := q.each(ctx, "SELECT DISTINCT chunk FROM "+q.Unmerged(table)+" WHERE "+q.within("start", spans...), func() error {
+		ids = append(ids, id)
+		return nil
+	}, &id)
+	if err != nil {
+		return err
+	}
+	return s.readChunks(ctx, ids, codec.DecodeOutline, func(p place, t *analyze.Trace) {
+		if slices.ContainsFunc(spans, func(in span) bool { return in.holds(p.start) }) {
+			visit(p, t)
+		}
+	})
+}
+
 // load returns the traces at those places, with the latest identity of their nodes.
 // It leaves out any that has been removed meanwhile.
 func (s *snapshot) load(ctx context.Context, places []place, decode decoder) (map[place]*analyze.Trace, error) {
@@ -122,6 +158,7 @@ func (s *snapshot) load(ctx context.Context, places []place, decode decoder) (ma
 	if err != nil {
 		return nil, err
 	}
+	slices.Sort(ids)
 	traces := make(map[place]*analyze.Trace, len(places))
 	err = s.readChunks(ctx, slices.Compact(ids), decode, func(p place, t *analyze.Trace) {
 		if wanted[p] {

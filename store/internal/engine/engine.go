@@ -19,6 +19,8 @@ type Engine interface {
 	Query(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	Ping(ctx context.Context) error
 	Close() error
+	// Outdated reports whether the store still has schema version 1, since this process may only read it.
+	Outdated(ctx context.Context) (bool, error)
 
 	// Insert stores rows, table by table. A row replaces the one with its key; in
 	// "nodes" and "sources", only where its version is not lower.
@@ -59,9 +61,12 @@ type Dialect interface {
 	Latencies(table string) (from, micros, count string)
 	// CountDistinct counts the values of a text column that are not empty.
 	CountDistinct(column string) string
-	// FirstStarts is an aggregate over the findings of one incident that meet the condition,
-	// from a table called "f": their earliest starts in nanoseconds, with commas between.
-	FirstStarts(count int, where string) string
+	// FirstStarts is an aggregate over one incident's rows of a table that meet the condition, read
+	// under the name "f": their earliest starts in nanoseconds, with commas between.
+	FirstStarts(table string, count int, where string) string
+	// Earliest is an aggregate: the value in the row with the earliest time, and of several the lowest.
+	// The values are not negative.
+	Earliest(value, time string) string
 }
 
 // Grace is how long rows outlive the retention, so that a roll-up outlives its traces.

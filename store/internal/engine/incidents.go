@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -17,16 +18,31 @@ import (
 // maxExamples is as many as an analyze.Report gives.
 const maxExamples = 5
 
-const noneCertain = -math.MaxInt64
-
-// counted is an incident as the table of findings tells it.
+// counted is an incident as the tables of findings and of connections tell it.
 type counted struct {
 	analyze.Incident
-	source string  // one that has it
-	starts []int64 // of its examples
-	// certain is the start of its first certain example, negated so that the database can take a maximum.
+	source string // one that has it
+	// requests and connections are the candidates for its examples and its description.
+	requests, connections firsts
+	// pods counts its nodes that are pods, exactly up to two, and pod is one of them.
+	pods int64
+	pod  string
+}
+
+// firsts holds the starts of an incident's earliest rows in one table, and that of the earliest which is certain.
+type firsts struct {
+	starts  []int64
 	certain int64
-	pods    int64
+}
+
+const noneCertain = math.MaxInt64
+
+// describedBy gives the start of what describes an incident: the first that is certain, or else the first.
+func (c *counted) describedBy() (start int64, isConnection bool) {
+	if certain := min(c.requests.certain, c.connections.certain); certain != noneCertain {
+		return certain, certain < c.requests.certain
+	}
+	return c.First.UnixNano(), !slices.Contains(c.requests.starts, c.First.UnixNano())
 }
 
 func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery) (page store.IncidentPage, err error) {
@@ -38,9 +54,13 @@ func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery)
 	if err != nil {
 		return page, err
 	}
-	all, err := s.countIncidents(ctx, p, clean(query.ID))
+	// One incident's cause depends on all others.
+	all, err := s.explainedIncidents(ctx, query.Scope, p)
 	if err != nil {
 		return page, err
+	}
+	if id := clean(query.ID); id != "" {
+		all = slices.DeleteFunc(all, func(in *counted) bool { return in.ID != id })
 	}
 	from = min(from, len(all))
 	to := min(from+cmp.Or(min(max(query.Limit, 0), largestPage), largestPage), len(all))
@@ -54,69 +74,111 @@ func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery)
 	return page, err
 }
 
-// countIncidents gives all incidents, or the one with that ID, the gravest and then the largest first.
-func (s *snapshot) countIncidents(ctx context.Context, p span, id string) (all []counted, err error) {
-	var (
-		row          counted
-		first, last  int64
-		node, firsts string
-	)
-	q := s.sql()
-	where := q.within("start", p)
-	if id != "" {
-		where += " AND incident = " + q.Value(id)
+// countIncidents gives the incidents by their IDs.
+func (s *snapshot) countIncidents(ctx context.Context, p span) (map[string]*counted, error) {
+	all := map[string]*counted{}
+	err := s.countTable(ctx, p, "findings", func(in *counted, found firsts) {
+		in.requests, all[in.ID] = found, in
+	})
+	if err != nil || s.outdated {
+		return all, err
 	}
-	query := "SELECT incident, min(kind), min(severity), min(title), min(node), min(source), count(*), " +
-		q.CountDistinct("subscriber") + ", sum(extra_messages), " +
-		"max(CASE WHEN confidence = 'certain' THEN -" + q.Nanos("start") + " ELSE " + strconv.FormatInt(noneCertain, 10) + " END), " +
-		"count(DISTINCT CASE WHEN node LIKE '" + kind.PodPrefix + "%' THEN node END), " +
-		q.Nanos("min(start)") + ", " + q.Nanos("max(start)") + ", " + q.FirstStarts(maxExamples, where) +
-		" FROM (SELECT incident, kind, severity, title, node, source, start, subscriber, extra_messages, confidence" +
-		" FROM " + q.Table("findings") + " WHERE " + where + ") AS f GROUP BY incident"
-	add := func() error {
-		in := row
-		in.First, in.Last, in.Node, in.Confidence = at(first), at(last), &analyze.Node{ID: node}, string(kind.Likely)
-		err := json.Unmarshal([]byte("["+firsts+"]"), &in.starts)
-		if in.certain != noneCertain {
-			in.Confidence, in.starts = string(kind.Certain), append(in.starts, -in.certain)
-		}
-		all = append(all, in)
-		return err
-	}
-	err = q.each(ctx, query, add, &row.ID, &row.Kind, &row.Severity, &row.Title, &node, &row.source,
-		&row.Requests, &row.Subscribers, &row.ExtraMessages, &row.certain, &row.pods, &first, &last, &firsts)
-	slices.SortFunc(all, func(a, b counted) int {
-		return cmp.Or(cmp.Compare(a.Severity.Rank(), b.Severity.Rank()),
-			cmp.Compare(loopsFirst(a.Incident), loopsFirst(b.Incident)),
-			cmp.Compare(b.Requests, a.Requests), a.First.Compare(b.First), cmp.Compare(a.ID, b.ID))
+	err = s.countTable(ctx, p, "connections", func(in *counted, found firsts) {
+		in.Requests, all[in.ID] = 0, cmp.Or(all[in.ID], in)
+		all[in.ID].extend(in, found)
 	})
 	return all, err
 }
 
-// describeAll reads an example of each incident, which is what makes a page costly.
-func (s *snapshot) describeAll(ctx context.Context, p span, page []counted) ([]analyze.Incident, error) {
-	var starts []int64
-	for i := range page {
-		starts = append(starts, page[i].starts...)
+// extend takes in the incident's connections.
+func (c *counted) extend(other *counted, connections firsts) {
+	c.connections = connections
+	c.First = at(min(c.First.UnixNano(), other.First.UnixNano()))
+	c.Last = at(max(c.Last.UnixNano(), other.Last.UnixNano()))
+	if kind.Certain.Is(other.Confidence) {
+		c.Confidence = other.Confidence
 	}
-	examples, err := s.examples(ctx, p, starts)
+	if c.pod != other.pod {
+		c.pods += other.pods
+	}
+	c.pods = max(c.pods, other.pods)
+}
+
+// countTable groups the rows of "findings" or "connections" by incident.
+func (s *snapshot) countTable(ctx context.Context, p span, table string, visit func(*counted, firsts)) error {
+	var (
+		row                  = counted{requests: firsts{certain: noneCertain}, connections: firsts{certain: noneCertain}}
+		first, last, certain int64
+		node, starts         string
+	)
+	q := s.sql()
+	where, costs := q.within("start", p), "subscriber, extra_messages"
+	if table == "connections" {
+		costs = "'' AS subscriber, 0 AS extra_messages"
+	}
+	isPod := "node LIKE '" + kind.PodPrefix + "%'"
+	query := "SELECT incident, min(kind), min(severity), min(title), min(node), min(source), count(*), " +
+		q.CountDistinct("subscriber") + ", sum(extra_messages), " +
+		// Negated, so that both branches are signed.
+		"max(CASE WHEN confidence = 'certain' THEN -" + q.Nanos("start") +
+		" ELSE " + strconv.FormatInt(-noneCertain, 10) + " END), " +
+		"count(DISTINCT CASE WHEN " + isPod + " THEN node END), max(CASE WHEN " + isPod + " THEN node ELSE '' END), " +
+		q.Nanos("min(start)") + ", " + q.Nanos("max(start)") + ", " + q.FirstStarts(table, maxExamples, where) +
+		" FROM (SELECT incident, kind, severity, title, node, source, start, confidence, " + costs +
+		" FROM " + q.Table(table) + " WHERE " + where + ") AS f GROUP BY incident"
+	add := func() error {
+		in, found := row, firsts{certain: -certain}
+		in.First, in.Last, in.Node, in.Confidence = at(first), at(last), &analyze.Node{ID: node}, string(kind.Likely)
+		if found.certain != noneCertain {
+			in.Confidence = string(kind.Certain)
+		}
+		err := json.Unmarshal([]byte("["+starts+"]"), &found.starts)
+		visit(&in, found)
+		return err
+	}
+	return q.each(ctx, query, add, &row.ID, &row.Kind, &row.Severity, &row.Title, &node, &row.source,
+		&row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &row.pods, &row.pod, &first, &last, &starts)
+}
+
+// describeAll reads an example of each incident, which is what makes a page costly.
+func (s *snapshot) describeAll(ctx context.Context, p span, page []*counted) ([]analyze.Incident, error) {
+	var ofRequests, ofConnections []int64
+	for _, in := range page {
+		ofRequests = append(ofRequests, in.requests.starts...)
+		if start, isConnection := in.describedBy(); isConnection {
+			ofConnections = append(ofConnections, start)
+		} else {
+			ofRequests = append(ofRequests, start)
+		}
+	}
+	examples, err := s.examples(ctx, p, "findings", ofRequests)
 	if err != nil {
 		return nil, err
 	}
-	var firsts []place
-	for i := range page {
-		places := examples[page[i].ID]
-		if at := slices.IndexFunc(places, func(p place) bool { return p.start == -page[i].certain }); at > 0 {
-			examples[page[i].ID] = slices.Concat(places[at:at+1], places[:at], places[at+1:])
+	connections, err := s.examples(ctx, p, "connections", ofConnections)
+	if err != nil {
+		return nil, err
+	}
+	describing := map[string]place{}
+	for _, in := range page {
+		start, isConnection := in.describedBy()
+		places := examples[in.ID]
+		if isConnection {
+			places = connections[in.ID]
 		}
-		if places = examples[page[i].ID]; len(places) > 0 {
-			firsts = append(firsts, places[0])
+		i := slices.IndexFunc(places, func(p place) bool { return p.start == start })
+		if i < 0 { // it has been removed meanwhile
+			continue
+		}
+		describing[in.ID] = places[i]
+		if !isConnection {
+			examples[in.ID] = slices.Insert(places, 0, places[i])
 		}
 	}
-	traces, err := s.load(ctx, firsts, codec.DecodeOutline)
+	traces, err := s.load(ctx, slices.Collect(maps.Values(describing)), codec.DecodeOutline)
 	incidents := []analyze.Incident{}
-	for i := range page {
-		if incident, ok := describe(&page[i], examples[page[i].ID], traces); ok {
+	for _, in := range page {
+		if incident, ok := describe(in, traces[describing[in.ID]], examples[in.ID]); ok {
 			incidents = append(incidents, incident)
 		}
 	}
@@ -124,7 +186,7 @@ func (s *snapshot) describeAll(ctx context.Context, p span, page []counted) ([]a
 }
 
 // outlines gives incidents without reading their examples.
-func (s *snapshot) outlines(ctx context.Context, p span, all []counted) ([]analyze.Incident, error) {
+func (s *snapshot) outlines(ctx context.Context, p span, all []*counted) ([]analyze.Incident, error) {
 	if len(all) == 0 {
 		return nil, nil
 	}
@@ -137,8 +199,8 @@ func (s *snapshot) outlines(ctx context.Context, p span, all []counted) ([]analy
 	return incidents, err
 }
 
-// examples lists by incident the traces with those starts, the earliest first.
-func (s *snapshot) examples(ctx context.Context, p span, starts []int64) (map[string][]place, error) {
+// examples lists by incident the rows of a table with those starts, the earliest first.
+func (s *snapshot) examples(ctx context.Context, p span, table string, starts []int64) (map[string][]place, error) {
 	var (
 		incident string
 		example  place
@@ -147,7 +209,7 @@ func (s *snapshot) examples(ctx context.Context, p span, starts []int64) (map[st
 	slices.Sort(starts)
 	for some := range slices.Chunk(slices.Compact(starts), mostListed) {
 		q := s.sql()
-		query := "SELECT incident, " + q.Nanos("start") + ", trace_id, source, chunk FROM " + q.Unmerged("findings") +
+		query := "SELECT incident, " + q.Nanos("start") + ", trace_id, source, chunk FROM " + q.Unmerged(table) +
 			" WHERE " + q.In(q.Nanos("start"), q.Value(some)) + " AND " + q.visible()
 		if p.source != "" {
 			query += " AND source = " + q.Value(p.source)
@@ -163,21 +225,11 @@ func (s *snapshot) examples(ctx context.Context, p span, starts []int64) (map[st
 	return examples, nil
 }
 
-// loopsFirst puts a loop before the errors that it causes, as an analyze.Report does.
-func loopsFirst(in analyze.Incident) int {
-	if kind.Loop.Is(in.Kind) {
-		return 0
-	}
-	return 1
-}
-
-// describe completes an incident's counts with the words of its first example, which is a certain one where it has
-// any. That may have been removed meanwhile.
-func describe(counts *counted, examples []place, traces map[place]*analyze.Trace) (analyze.Incident, bool) {
-	if len(examples) == 0 || traces[examples[0]] == nil {
+// describe completes an incident's counts with the words of a trace or a connection, which may have been removed.
+func describe(counts *counted, first *analyze.Trace, examples []place) (analyze.Incident, bool) {
+	if first == nil {
 		return counts.Incident, false
 	}
-	first := traces[examples[0]]
 	diagnoses := first.Diagnoses()
 	i := slices.IndexFunc(diagnoses, func(f analyze.Finding) bool { return f.Incident == counts.ID })
 	if i < 0 {
@@ -186,9 +238,11 @@ func describe(counts *counted, examples []place, traces map[place]*analyze.Trace
 	incident := analyze.NewIncident(first, &diagnoses[i])
 	incident.Requests, incident.Subscribers, incident.ExtraMessages = counts.Requests, counts.Subscribers, counts.ExtraMessages
 	incident.Confidence, incident.First, incident.Last = counts.Confidence, counts.First, counts.Last
+	copyCauses(&incident, &counts.Incident)
 	if counts.pods > 1 {
 		incident.BlamePool()
 	}
+	incident.Examples = []string{}
 	for _, example := range examples {
 		if len(incident.Examples) < maxExamples {
 			incident.Examples = addOnce(incident.Examples, example.id)

@@ -69,6 +69,10 @@ func (r roster) directory(source string) analyze.Directory {
 	return r[source].directory
 }
 
+func (r roster) latestID(source, id string) string {
+	return cmp.Or(nodeID(r.directory(source).Lookup(id)), id)
+}
+
 // roster reads the nodes of those sources, or of all where none is named.
 func (s *snapshot) roster(ctx context.Context, sources ...string) (roster, error) {
 	q := s.sql()
@@ -138,13 +142,13 @@ func (s *snapshot) Nodes(ctx context.Context, scope store.Scope) ([]analyze.Node
 		return nil, err
 	}
 	var (
-		r     roster
-		graph *rollup.Graph
+		r      roster
+		active map[string]bool
 	)
 	if p.allTime() {
 		r, err = s.roster(ctx, p.source)
 	} else {
-		graph, r, err = s.graph(ctx, p, false)
+		active, r, err = s.activeNodes(ctx, p)
 	}
 	if err != nil {
 		return nil, err
@@ -152,9 +156,41 @@ func (s *snapshot) Nodes(ctx context.Context, scope store.Scope) ([]analyze.Node
 	all, err := s.merged(ctx, r)
 	nodes := []analyze.NodeInfo{}
 	for _, id := range slices.Sorted(maps.Keys(all)) {
-		if !rollup.IsPlaceholder(id) && (graph == nil || graph.Nodes[id] != nil) {
+		if !rollup.IsPlaceholder(id) && (p.allTime() || active[id]) {
 			nodes = append(nodes, all[id])
 		}
 	}
 	return nodes, err
+}
+
+// activeNodes finds the ends of the links and of the failed connections in a span, and the roster of their sources.
+func (s *snapshot) activeNodes(ctx context.Context, p span) (map[string]bool, roster, error) {
+	graph, r, err := s.graph(ctx, p, false)
+	if err != nil {
+		return nil, nil, err
+	}
+	active := map[string]bool{}
+	for id := range graph.Nodes {
+		active[id] = true
+	}
+	if s.outdated {
+		return active, r, nil
+	}
+	var source, client, server string
+	ends, q := map[string][]string{}, s.sql()
+	query := "SELECT DISTINCT source, client, server FROM " + q.Unmerged("connections") + " WHERE " + q.within("start", p)
+	err = q.each(ctx, query, func() error {
+		ends[source] = append(ends[source], client, server)
+		return nil
+	}, &source, &client, &server)
+	if err != nil || len(ends) == 0 {
+		return active, r, err
+	}
+	r, err = s.roster(ctx, slices.AppendSeq(slices.Collect(maps.Keys(ends)), maps.Keys(r))...)
+	for source, ids := range ends {
+		for _, id := range ids {
+			active[r.latestID(source, id)] = true
+		}
+	}
+	return active, r, err
 }

@@ -17,6 +17,7 @@ var reverses = map[string]string{
 	"discovery":       "discovery_for",
 	"token":           "token_for",
 	"continues":       "continued_by",
+	"depends_on":      "needed_by",
 }
 
 // mostRelated bounds the reverse links of a trace. One token may serve thousands of requests.

@@ -13,15 +13,16 @@ type TableInfo struct{ Name, Time string }
 
 // Tables lists what a batch fills, in the order of writing: a trace comes after all that reading it needs.
 var Tables = []TableInfo{
-	{"traffic_1s", "time"}, {"nodes", ""}, {"chunks", "time"}, {"links_1s", "time"}, {"links_1m", "time"}, {"errors_1s", "time"},
-	{"legs", "start"}, {"relations", "start"}, {"traces", "start"}, {"findings", "start"},
+	{"traffic_1s", "time"}, {"nodes", ""}, {"chunks", "time"}, {"links_1s", "time"}, {"links_1m", "time"},
+	{"errors_1s", "time"}, {"facts_1s", "time"}, {"facts_1m", "time"},
+	{"legs", "start"}, {"relations", "start"}, {"traces", "start"}, {"findings", "start"}, {"connections", "start"},
 }
 
 // Rows is one batch, or one source, as the tables that get rows from it.
 type Rows struct {
 	Source string
 	Batch  int64
-	// First and Last are the earliest and the latest start of a trace.
+	// First and Last are the earliest and the latest start of a trace or a connection.
 	First, Last time.Time
 	Tables      []Table
 }
@@ -73,20 +74,34 @@ func text[R any](f *filling[R], name string, value func(R) string) {
 }
 
 func newRows(batch *store.Batch) (*Rows, error) {
-	traces, chunks := chunkTable(batch)
-	sums := sumUp(batch)
+	chunks := chunker{batch: batch}
+	traces, connections := chunks.pack(batch.Traces), chunks.pack(batch.Connections)
+	sums, facts := sumUp(batch), sumFacts(batch)
+	facts.addNodes(batch, sums.nodes)
 	nodes, err := nodeTable(batch, sums.nodes)
 	if err != nil {
 		return nil, err
 	}
 	tables := []Table{
-		trafficTable(batch, sums.seconds), nodes, chunks, linkTable(batch, "links_1s", sums.seconds), linkTable(batch, "links_1m", sums.minutes),
-		errorTable(batch, sums.seconds), legTable(batch, traces), relationTable(batch, traces), traceTable(batch, traces), findingTable(batch, traces),
+		trafficTable(batch, sums.seconds), nodes, chunks.table(),
+		linkTable(batch, "links_1s", sums.seconds), linkTable(batch, "links_1m", sums.minutes),
+		errorTable(batch, sums.seconds),
+		factTable(batch, "facts_1s", facts.seconds), factTable(batch, "facts_1m", facts.minutes),
+		legTable(batch, traces), relationTable(batch, traces), traceTable(batch, traces), findingTable(batch, traces),
+		connectionTable(batch, connections),
 	}
 	rows := &Rows{Source: clean(batch.Source), Batch: int64(batch.Seq)}
 	rows.Tables = slices.DeleteFunc(tables, func(t Table) bool { return t.Len == 0 })
 	if len(sums.seconds) > 0 {
 		rows.First, rows.Last = sums.seconds[0].first, sums.seconds[len(sums.seconds)-1].last
+	}
+	for _, c := range connections {
+		if rows.First.IsZero() || c.start.Before(rows.First) {
+			rows.First = c.start
+		}
+		if c.start.After(rows.Last) {
+			rows.Last = c.start
+		}
 	}
 	return rows, nil
 }

@@ -18,6 +18,7 @@ import (
 type period struct {
 	time, first, last                           time.Time
 	requests, exchanges, errors, loops, sampled uint32
+	unanswered                                  uint32
 	graph                                       rollup.Graph
 	failures                                    map[failure]uint32
 }
@@ -78,6 +79,9 @@ func (p *period) add(t *analyze.Trace) {
 		p.errors++
 		p.failures[failure{clean(nodeID(rollup.Originator(t))), clean(t.Cause), t.Status}]++
 	}
+	if rollup.Unanswered(t) {
+		p.unanswered++
+	}
 	if looped(t) {
 		p.loops++
 	}
@@ -93,6 +97,7 @@ func trafficTable(batch *store.Batch, seconds []*period) Table {
 	column(f, "exchanges", func(p *period) uint32 { return p.exchanges })
 	column(f, "errors", func(p *period) uint32 { return p.errors })
 	column(f, "loops", func(p *period) uint32 { return p.loops })
+	column(f, "unanswered", func(p *period) uint32 { return p.unanswered })
 	column(f, "sampled_out", func(p *period) uint32 { return p.sampled })
 	return f.Table
 }

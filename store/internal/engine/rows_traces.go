@@ -34,6 +34,7 @@ func traceTable(batch *store.Batch, traces []traceRow) Table {
 	column(f, "links", func(t traceRow) []string { return links.of(t.Trace) })
 	column(f, "legs", func(t traceRow) uint32 { return uint32(exchanges(t.Trace)) })
 	column(f, "looped", func(t traceRow) bool { return looped(t.Trace) })
+	column(f, "unanswered", func(t traceRow) bool { return rollup.Unanswered(t.Trace) })
 	column(f, "findings", func(t traceRow) []string {
 		return ofDiagnoses(t.Trace, func(f *analyze.Finding) string { return f.Kind })
 	})
@@ -158,11 +159,14 @@ func orNone(n *int) int {
 	return *n
 }
 
-func findingTable(batch *store.Batch, traces []traceRow) Table {
-	type row struct {
-		*analyze.Finding
-		trace *traceRow
-	}
+type findingRow struct {
+	*analyze.Finding
+	trace *traceRow
+}
+
+// fillFindings starts a table with the columns that "findings" and "connections" share.
+func fillFindings(batch *store.Batch, name string, traces []traceRow) *filling[findingRow] {
+	type row = findingRow
 	var rows []row
 	for i := range traces {
 		diagnoses := traces[i].Diagnoses()
@@ -170,21 +174,38 @@ func findingTable(batch *store.Batch, traces []traceRow) Table {
 			rows = append(rows, row{&diagnoses[j], &traces[i]})
 		}
 	}
-	rings := routeTexts{}
-	f := fillBatch(batch, "findings", rows)
+	f := fillBatch(batch, name, rows)
 	column(f, "start", func(r row) time.Time { return r.trace.start })
 	text(f, "trace_id", func(r row) string { return r.trace.ID })
 	text(f, "incident", func(r row) string { return r.Incident })
 	text(f, "kind", func(r row) string { return r.Kind })
 	text(f, "severity", func(r row) string { return string(r.Severity) })
-	column(f, "severity_rank", func(r row) int16 { return int16(r.Severity.Rank()) })
 	text(f, "confidence", func(r row) string { return r.Confidence })
 	text(f, "node", func(r row) string { return nodeID(r.Node) })
-	column(f, "ring", func(r row) string { return rings.of(r.Cycle) })
 	text(f, "title", func(r row) string { return r.Title })
-	text(f, "subscriber", func(r row) string { return r.trace.Subscriber })
-	column(f, "extra_messages", func(r row) uint32 { return uint32(r.ExtraMessages) })
 	column(f, "chunk", func(r row) int64 { return r.trace.chunk })
+	return f
+}
+
+func findingTable(batch *store.Batch, traces []traceRow) Table {
+	f, rings := fillFindings(batch, "findings", traces), routeTexts{}
+	column(f, "severity_rank", func(r findingRow) int16 { return int16(r.Severity.Rank()) })
+	column(f, "ring", func(r findingRow) string { return rings.of(r.Cycle) })
+	text(f, "subscriber", func(r findingRow) string { return r.trace.Subscriber })
+	column(f, "extra_messages", func(r findingRow) uint32 { return uint32(r.ExtraMessages) })
+	return f.Table
+}
+
+func connectionTable(batch *store.Batch, connections []traceRow) Table {
+	end := func(t *traceRow, i int) string {
+		if i >= len(t.Route) {
+			return ""
+		}
+		return nodeID(t.Route[i])
+	}
+	f := fillFindings(batch, "connections", connections)
+	text(f, "client", func(r findingRow) string { return end(r.trace, 0) })
+	text(f, "server", func(r findingRow) string { return end(r.trace, 1) })
 	return f.Table
 }
 

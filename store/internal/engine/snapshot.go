@@ -13,6 +13,8 @@ import (
 type snapshot struct {
 	*sqlStore
 	copies catalog
+	// outdated tells that the store lacks the tables of facts and connections, and the columns "unanswered".
+	outdated bool
 }
 
 func (s *snapshot) sql() *SQL {
@@ -32,8 +34,12 @@ func read[T any](ctx context.Context, s *sqlStore, query func(*snapshot) (T, err
 	if err != nil {
 		return none, err
 	}
+	outdated, err := s.engine.Outdated(ctx)
+	if err != nil {
+		return none, err
+	}
 	for range maxReads {
-		answer, queryErr := query(&snapshot{s, before})
+		answer, queryErr := query(&snapshot{s, before, outdated})
 		after, err := s.catalog(ctx)
 		if err != nil {
 			return none, err
@@ -70,6 +76,10 @@ func (s *sqlStore) Incidents(ctx context.Context, scope store.Scope) ([]analyze.
 
 func (s *sqlStore) FindIncidents(ctx context.Context, query store.IncidentQuery) (store.IncidentPage, error) {
 	return read(ctx, s, func(s *snapshot) (store.IncidentPage, error) { return s.FindIncidents(ctx, query) })
+}
+
+func (s *sqlStore) Forwarding(ctx context.Context, scope store.Scope) ([]analyze.Forwarding, error) {
+	return read(ctx, s, func(s *snapshot) ([]analyze.Forwarding, error) { return s.Forwarding(ctx, scope) })
 }
 
 func (s *sqlStore) Nodes(ctx context.Context, scope store.Scope) ([]analyze.NodeInfo, error) {

@@ -106,6 +106,8 @@ func oldestKept(retention time.Duration) time.Time {
 
 func (p span) empty() bool { return p.from >= p.to }
 
+func (p span) holds(nanos int64) bool { return p.from <= nanos && nanos < p.to }
+
 func (p span) allTime() bool { return p.from == 0 && p.to == endOfTime.UnixNano() }
 
 // widened grows the span to whole steps.

@@ -17,12 +17,7 @@ type extent struct {
 }
 
 func (s *snapshot) extent(ctx context.Context, spans ...span) (e extent, err error) {
-	seconds := make([]span, 0, len(spans))
-	for _, p := range spans {
-		if !p.empty() {
-			seconds = append(seconds, p.widened(time.Second))
-		}
-	}
+	seconds := wholeSeconds(spans)
 	q := s.sql()
 	query := "SELECT coalesce(sum(requests), 0), coalesce(" + q.Nanos("min(first_start)") + ", 0), coalesce(" + q.Nanos("max(last_start)") +
 		", 0), coalesce(sum(sampled_out), 0) FROM " + q.Unmerged("traffic_1s") + " WHERE " + q.within("time", seconds...)
@@ -64,10 +59,12 @@ func (s *snapshot) Timeline(ctx context.Context, scope store.Scope, steps int) (
 	if step < time.Second {
 		whole, ends = span{}, []span{{max(p.from, origin), min(p.to, shown.to), p.source}}
 	}
-	if err := s.addPoints(ctx, timeline, "traffic_1s", "time", "sum(requests), sum(exchanges), sum(errors), sum(loops)", whole); err != nil {
+	const ofSeconds = "sum(requests), sum(exchanges), sum(errors), sum(loops)"
+	const ofTraces = "count(*), sum(legs), sum(status >= 400), sum(looped)"
+	if err := s.addPoints(ctx, timeline, "traffic_1s", "time", ofSeconds, whole); err != nil {
 		return timeline, err
 	}
-	return timeline, s.addPoints(ctx, timeline, "traces", "start", "count(*), sum(legs), sum(status >= 400), sum(looped)", ends...)
+	return timeline, s.addPoints(ctx, timeline, "traces", "start", ofTraces, ends...)
 }
 
 // addPoints adds the sums over a table to the points of a timeline.
@@ -82,6 +79,11 @@ func (s *snapshot) addPoints(
 		row    store.Point
 		step   = timeline.StepMS * int64(time.Millisecond)
 	)
+	if s.outdated {
+		sums += ", 0"
+	} else {
+		sums += ", sum(unanswered)"
+	}
 	q := s.sql()
 	since := "(" + q.Nanos(column) + " - " + q.Value(timeline.Points[0].Time.UnixNano()) + ")"
 	query := "SELECT " + since + " - " + since + " % " + q.Value(step) + " AS step, " + sums +
@@ -94,9 +96,10 @@ func (s *snapshot) addPoints(
 			point.Exchanges += row.Exchanges
 			point.Errors += row.Errors
 			point.Loops += row.Loops
+			point.Unanswered += row.Unanswered
 		}
 		return nil
-	}, &offset, &row.Requests, &row.Exchanges, &row.Errors, &row.Loops)
+	}, &offset, &row.Requests, &row.Exchanges, &row.Errors, &row.Loops, &row.Unanswered)
 }
 
 const day = 24 * time.Hour

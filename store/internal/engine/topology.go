@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/codec"
 	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
@@ -49,7 +48,7 @@ func (s *snapshot) graph(ctx context.Context, p span, withLatency bool) (*rollup
 		if e.sampledOut > 0 {
 			p = p.widened(time.Second)
 		} else if e.requests > 0 {
-			err = s.addTraces(ctx, all, ends)
+			err = s.readSpans(ctx, "traces", ends, func(p place, t *analyze.Trace) { all.of(p.source).Add(t) })
 		}
 		if err != nil {
 			return nil, nil, err
@@ -104,25 +103,4 @@ func (s *snapshot) addLinks(ctx context.Context, all graphs, table string, withL
 		link().Latency[micros] += count
 		return nil
 	}, &source, &from, &to, &micros, &count)
-}
-
-// addTraces counts the traces in spans of less than a second.
-func (s *snapshot) addTraces(ctx context.Context, all graphs, spans []span) error {
-	var (
-		id  int64
-		ids []int64
-	)
-	q := s.sql()
-	err := q.each(ctx, "SELECT DISTINCT chunk FROM "+q.Unmerged("traces")+" WHERE "+q.within("start", spans...), func() error {
-		ids = append(ids, id)
-		return nil
-	}, &id)
-	if err != nil {
-		return err
-	}
-	return s.readChunks(ctx, ids, codec.DecodeOutline, func(p place, t *analyze.Trace) {
-		if slices.ContainsFunc(spans, func(in span) bool { return in.from <= p.start && p.start < in.to }) {
-			all.of(p.source).Add(t)
-		}
-	})
 }
