@@ -22,6 +22,8 @@ var conformance = map[string]func(*subject){
 	"Drafts": testDrafts, "RivalDrafts": testRivalDrafts,
 	"ManyIncidents": testManyIncidents, "ManyNodes": testManyNodes,
 	"DescribedIncidents": testDescribedIncidents,
+	"LookBack": testLookBack, "FactsBySource": testFactsBySource, "Connections": testConnections,
+	"AgreesWithReport": testAgreesWithReport,
 }
 
 func conform(t *testing.T, open func(t *testing.T, name string) (store.Store, error)) {

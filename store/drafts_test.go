@@ -32,6 +32,7 @@ func (s *subject) shows(traces []*analyze.Trace) {
 	s.check(err)
 	s.equal("kept", kept, map[string]int64{"a": int64(len(traces))})
 	s.equal("listed", ids(s.all(store.Query{Limit: 1000})), ids(inScope(traces, store.Scope{})))
+	s.checkForwarding(store.Scope{}, traces)
 	s.equal("in the source", len(s.all(store.Query{Scope: store.Scope{Source: "a"}, Limit: 1000})), len(traces))
 }
 

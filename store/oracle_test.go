@@ -37,10 +37,11 @@ func one(condition bool) int64 {
 // holds checks every answer within a scope against the traces of its sources.
 func (s *subject) holds(scope store.Scope, traces []*analyze.Trace) {
 	s.Helper()
+	s.checkIncidents(scope, traces)
+	s.checkForwarding(scope, traces)
 	traces = inScope(traces, scope)
 	s.equal(fmt.Sprint("traces in ", scope), ids(s.all(store.Query{Scope: scope, Limit: 1000})), ids(traces))
 	s.checkTopology(scope, traces)
-	s.checkIncidents(scope, traces)
 	s.checkOriginators(scope, traces)
 	for _, steps := range []int{1, 60, 1000} {
 		s.checkTimeline(scope, steps, traces)
@@ -66,6 +67,7 @@ func (s *subject) checkTimeline(scope store.Scope, steps int, traces []*analyze.
 		point.Requests++
 		point.Exchanges += int64(len(t.Legs))
 		point.Errors += one(t.Status >= 400)
+		point.Unanswered += one(t.Status == 0 && t.Legs[len(t.Legs)-1].Outcome == decode.Reset)
 		point.Loops += one(isLoop(t))
 	}
 	s.equal(fmt.Sprint("timeline of ", steps, " steps in ", scope), got.Points, want)
@@ -125,11 +127,46 @@ func quantile(values []float64, q float64) float64 {
 	return slices.Sorted(slices.Values(values))[int(math.Ceil(q*float64(len(values))))-1]
 }
 
-func (s *subject) checkIncidents(scope store.Scope, newestFirst []*analyze.Trace) {
+// sumsIn adds up the facts in a scope: those without an incident in whole seconds, and steps from an earlier time on.
+func sumsIn(scope store.Scope, stepsFrom time.Time, traces []*analyze.Trace) (analyze.Directory, *summary.Sums) {
+	var (
+		sums  summary.Sums
+		nodes []analyze.NodeInfo
+	)
+	for _, t := range traces {
+		for _, n := range t.Route {
+			nodes = append(nodes, analyze.NodeInfo{Node: *n})
+		}
+		for _, f := range t.Facts {
+			from, to := scope.From, scope.To
+			if f.Kind.IsStep() {
+				from = stepsFrom
+			}
+			if f.Incident == "" {
+				from, to = from.Truncate(time.Second), to.Add(time.Second-1).Truncate(time.Second)
+			}
+			if !t.Start.Before(from) && (scope.To.IsZero() || t.Start.Before(to)) {
+				sums.Add(f.Key, summary.Once(t.Start.UnixNano(), f.Frame))
+			}
+		}
+	}
+	return analyze.NewDirectory(nodes), &sums
+}
+
+func (s *subject) checkForwarding(scope store.Scope, traces []*analyze.Trace) {
+	s.Helper()
+	directory, sums := sumsIn(scope, scope.From, traces)
+	got, err := s.Forwarding(s.Context(), scope)
+	s.check(err)
+	s.equal(fmt.Sprint("next hops in ", scope), got, directory.Forwarding(sums))
+}
+
+// checkIncidents takes all traces of the scope's sources, which span less than an hour.
+func (s *subject) checkIncidents(scope store.Scope, traces []*analyze.Trace) {
 	s.Helper()
 	var want []analyze.Incident
 	seen := map[[2]string]bool{}
-	for _, t := range slices.Backward(newestFirst) {
+	for _, t := range slices.Backward(inScope(traces, scope)) {
 		for _, f := range t.Diagnoses() {
 			i := slices.IndexFunc(want, func(in analyze.Incident) bool { return in.ID == f.Incident })
 			if i < 0 {
@@ -153,11 +190,17 @@ func (s *subject) checkIncidents(scope store.Scope, newestFirst []*analyze.Trace
 			}
 		}
 	}
-	// The samples have one incident of each severity.
-	slices.SortFunc(want, func(a, b analyze.Incident) int { return a.Severity.Rank() - b.Severity.Rank() })
+	directory, sums := sumsIn(scope, time.Time{}, traces)
+	directory.Explain(want, sums)
 	got, err := s.Incidents(s.Context(), scope)
 	s.check(err)
 	s.equal(fmt.Sprint("incidents in ", scope), got, want)
+	if len(want) > 0 {
+		last := want[len(want)-1:]
+		page, err := s.FindIncidents(s.Context(), store.IncidentQuery{Scope: scope, ID: last[0].ID})
+		s.check(err)
+		s.equal(fmt.Sprint("one incident in ", scope), page, store.IncidentPage{Incidents: last})
+	}
 }
 
 func (s *subject) checkOriginators(scope store.Scope, traces []*analyze.Trace) {

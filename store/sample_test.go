@@ -81,6 +81,7 @@ func sample(seed uint64, count int) []*analyze.Trace {
 			t.Service, t.Path = "npcf-smpolicycontrol", "/npcf-smpolicycontrol/v1/SM-Policies?plmn-id=%7B%22mcc%22:%22001%22%7d"
 			t.Method, t.Target = "POST", "http://pcf2.example.org:7777"
 			t.Findings = append(t.Findings, finding("unanswered", analyze.SeverityWarning, pcf))
+			t.Legs[1].Outcome = []decode.Outcome{decode.Reset, decode.Unseen}[i%2]
 			if random.IntN(20) > 0 {
 				t.Findings[0].Confidence = "likely"
 			}
@@ -95,9 +96,41 @@ func sample(seed uint64, count int) []*analyze.Trace {
 		for j := range t.Legs {
 			t.Legs[j].DurationMS = 0.1 + 5*random.ExpFloat64()
 		}
+		addFacts(t, int64(id))
 		traces[i] = t
 	}
 	return traces
+}
+
+// addFacts gives a sample the facts of its relays and its diagnoses. The PCF's silence follows from the loop.
+func addFacts(t *analyze.Trace, frame int64) {
+	add := func(k summary.Kind, incident, node, about, next string) {
+		key := summary.Key{Kind: k, Incident: incident, Node: node, About: about, Next: next}
+		t.Facts = append(t.Facts, summary.Fact{Key: key, Frame: frame})
+	}
+	last := len(t.Route) - 1
+	add(summary.Asked, "", t.Route[last].ID, t.Service, "")
+	for i := 1; i < last; i++ {
+		k, incident := summary.Arrived, ""
+		if isLoop(t) {
+			k, incident = summary.Circled, t.Findings[0].Incident
+		} else if i == last-1 {
+			k = summary.Delivered
+		}
+		add(k, incident, t.Route[i].ID, t.Service, t.Route[i+1].ID)
+	}
+	for _, f := range t.Diagnoses() {
+		add(summary.Operation, f.Incident, "", t.Method+" "+t.Service, "")
+		if f.Severity != analyze.SeverityNotice {
+			add(summary.Failed, f.Incident, "", "", "")
+		}
+		if !isLoop(t) {
+			add(summary.Culprit, f.Incident, f.Node.ID, "", "")
+		}
+		if f.Kind == "unanswered" {
+			add(summary.Follows, f.Incident, "", "loop"+scp2.ID, "")
+		}
+	}
 }
 
 // batches cuts traces into batches of a source.

@@ -25,13 +25,15 @@ import (
 //	go test ./store -run TestSave -save testdata/v2
 var saveTo = flag.String("save", "", "write the stores of the current schema into this new folder")
 
+var restorers = map[string]func(*subject, []byte) string{"sqlite.db": restoreSQLite, "clickhouse.sql": restoreClickHouse}
+
 func TestSavedStoresOpen(t *testing.T) {
 	folders, _ := filepath.Glob("testdata/v*")
 	if len(folders) == 0 {
 		t.Fatal("no saved stores")
 	}
 	for _, folder := range folders {
-		for engine, restore := range map[string]func(*subject, []byte) string{"sqlite.db": restoreSQLite, "clickhouse.sql": restoreClickHouse} {
+		for engine, restore := range restorers {
 			t.Run(filepath.Base(folder)+"/"+engine, func(t *testing.T) {
 				s := &subject{T: t}
 				s.openDSN(restore(s, s.unpack(filepath.Join(folder, engine+".gz"))))

@@ -89,6 +89,8 @@ func testSampling(s *subject) {
 	s.equal("listed", ids(s.all(store.Query{Limit: 1000})), ids(inScope(batch.Traces, store.Scope{})))
 	s.checkTopology(store.Scope{}, traces)
 	s.checkTimeline(store.Scope{}, 5000, traces)
+	s.checkIncidents(store.Scope{}, traces)
+	s.checkForwarding(store.Scope{}, traces)
 
 	// What was only counted is known by the second, so a scope grows to whole seconds.
 	second := only.Counted[0].Start.Truncate(time.Second)

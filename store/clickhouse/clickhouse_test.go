@@ -52,8 +52,10 @@ func failures(start time.Time, count int) *store.Batch {
 		batch.Traces = append(batch.Traces, &analyze.Trace{
 			ID: fmt.Sprintf("%016x", i), Start: start.Add(time.Duration(i) * time.Millisecond), Status: 500, Route: []*analyze.Node{from, to}, Originator: to,
 			Legs: []analyze.Leg{{From: from, To: to, RouteIndex: 1}}, Findings: []analyze.Finding{{Kind: "unanswered", Incident: "i", Node: to}},
+			Facts: []summary.Fact{{Key: summary.Key{Kind: summary.Failed, Incident: "i"}}},
 		})
 	}
+	batch.Connections = []*analyze.Trace{{ID: "c", Start: start, Findings: batch.Traces[0].Findings}}
 	return batch
 }
 
@@ -74,6 +76,7 @@ func wantCount(t *testing.T, st store.Store, want int64) {
 	got := []int64{
 		int64(len(slices.Compact(page.Traces))), fine.Points[0].Requests, coarse.Points[0].Requests,
 		topology.Links[0].Requests, edge.Links[0].Requests, incidents[0].Requests, originators[0].Requests,
+incidents[0].Failed,
 	}
 	if slices.Min(got) != want || slices.Max(got) != want || page.Next != "" || len(incidents[0].Examples) != 5 {
 		t.Errorf("got the counts %v, the cursor %q and the examples %v; want %d each", got, page.Next, incidents[0].Examples, want)
@@ -107,7 +110,8 @@ func testCutOffBatch(t *testing.T, server *chtest.Server) {
 	}
 	check(t, errors.Join(st.Write(t.Context(), batch), st.Write(t.Context(), batch)))
 	wantRows(t, server, "SELECT table, sum(rows) FROM system.parts WHERE database = 'cut' AND table NOT IN ('nodes', 'settings') GROUP BY 1 ORDER BY 1",
-		"chunks\t1\nerrors_1s\t1\nfindings\t20\nlegs\t20\nlinks_1m\t1\nlinks_1s\t1\ntraces\t20\ntraffic_1s\t1")
+		"chunks\t2\nconnections\t1\nerrors_1s\t1\nfacts_1m\t1\nfacts_1s\t1\n"+
+"findings\t20\nlegs\t20\nlinks_1m\t1\nlinks_1s\t1\ntraces\t20\ntraffic_1s\t1")
 	wantCount(t, st, 20)
 }
 
@@ -170,9 +174,12 @@ func testExpiry(t *testing.T, server *chtest.Server) {
 	st := connected(t, server.DSN("expiry"), Config{})
 	check(t, errors.Join(st.Write(t.Context(), failures(time.Now().Add(-72*time.Hour), 7)), st.Write(t.Context(), failures(time.Now(), 1))))
 	check(t, st.SetRetention(t.Context(), time.Hour))
-	for _, table := range []string{"traces", "legs", "findings", "chunks", "traffic_1s", "links_1s", "links_1m", "errors_1s"} {
+	for _, table := range []string{
+"traces", "legs", "findings", "chunks", "traffic_1s", "links_1s", "links_1m", "errors_1s",
+"facts_1s", "facts_1m", "connections",
+} {
 		server.Query("OPTIMIZE TABLE expiry." + table + " FINAL")
-		wantRows(t, server, "SELECT count() FROM expiry."+table, "1")
+		wantRows(t, server, "SELECT uniqExact(batch) FROM expiry."+table, "1")
 	}
 }
 

@@ -13,37 +13,56 @@ import (
 // would otherwise lose the route that worked before it, and with that the culprit.
 const lookBack = time.Hour
 
-// explainedIncidents gives all incidents in a scope with their root causes, in the order of a report.
-func (s *snapshot) explainedIncidents(ctx context.Context, scope store.Scope, p span) ([]*counted, error) {
-	byID, err := s.countIncidents(ctx, p)
-	if err != nil || len(byID) == 0 {
-		return nil, err
-	}
-	facts, err := s.evidence(ctx, scope, p)
-	if err != nil {
-		return nil, err
-	}
-	sums, directory, err := s.mergeFacts(ctx, facts)
-	if err != nil {
-		return nil, err
-	}
-	incidents := make([]analyze.Incident, 0, len(byID))
-	for _, in := range byID {
-		incidents = append(incidents, in.Incident)
-	}
-	directory.Explain(incidents, sums)
-	all := make([]*counted, len(incidents))
-	for i := range incidents {
-		all[i] = byID[incidents[i].ID]
-		all[i].Incident = incidents[i]
-	}
-	return all, nil
+// explainer works out root causes from the facts in a scope.
+type explainer struct {
+	sums      *summary.Sums
+	directory analyze.Directory
 }
 
-// copyCauses copies what Explain fills in.
-func copyCauses(to, from *analyze.Incident) {
-	to.Culprit, to.Evidence, to.CausedBy, to.Background = from.Culprit, from.Evidence, from.CausedBy, from.Background
-	to.Operations, to.Failed, to.Retries, to.Connections = from.Operations, from.Failed, from.Retries, from.Connections
+func (s *snapshot) explainer(ctx context.Context, scope store.Scope, p span) (e explainer, err error) {
+	facts, err := s.evidence(ctx, scope, p)
+	if err == nil {
+		e.sums, e.directory, err = s.mergeFacts(ctx, facts)
+	}
+	return e, err
+}
+
+// explain gives all incidents in the order of a report: those that are described, and the others in outline.
+func (e explainer) explain(described []analyze.Incident, byID map[string]*counted) []analyze.Incident {
+	if len(byID) == 0 {
+		return nil
+	}
+	incidents, outlines := slices.Clone(described), maps.Clone(byID)
+	for i := range described {
+		delete(outlines, described[i].ID)
+	}
+	for _, in := range outlines {
+		incidents = append(incidents, in.Incident)
+	}
+	e.directory.Explain(incidents, e.sums)
+	return incidents
+}
+
+// sorted explains the outlines, which gives the order in which they are paged.
+func (e explainer) sorted(byID map[string]*counted) (all []*counted) {
+	for _, in := range e.explain(nil, byID) {
+		byID[in.ID].Incident = in
+		all = append(all, byID[in.ID])
+	}
+	return all
+}
+
+// complete explains a page once it is described, since Explain also adds to the words of an incident.
+func (e explainer) complete(page []analyze.Incident, byID map[string]*counted) {
+	places := make(map[string]int, len(page))
+	for i := range page {
+		places[page[i].ID] = i
+	}
+	for _, in := range e.explain(page, byID) {
+		if i, ok := places[in.ID]; ok {
+			page[i] = in
+		}
+	}
 }
 
 // evidence gives the facts in a span, and the steps in the whole minutes of the hour before it.

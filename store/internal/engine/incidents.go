@@ -24,9 +24,8 @@ type counted struct {
 	source string // one that has it
 	// requests and connections are the candidates for its examples and its description.
 	requests, connections firsts
-	// pods counts its nodes that are pods, exactly up to two, and pod is one of them.
+	// pods counts the nodes of its requests' findings that are pods.
 	pods int64
-	pod  string
 }
 
 // firsts holds the starts of an incident's earliest rows in one table, and that of the earliest which is certain.
@@ -55,10 +54,18 @@ func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery)
 		return page, err
 	}
 	// One incident's cause depends on all others.
-	all, err := s.explainedIncidents(ctx, query.Scope, p)
+	byID, err := s.countIncidents(ctx, p)
 	if err != nil {
 		return page, err
 	}
+	var causes explainer
+	if len(byID) > 0 {
+		causes, err = s.explainer(ctx, query.Scope, p)
+	}
+	if err != nil {
+		return page, err
+	}
+	all := causes.sorted(byID)
 	if id := clean(query.ID); id != "" {
 		all = slices.DeleteFunc(all, func(in *counted) bool { return in.ID != id })
 	}
@@ -70,6 +77,7 @@ func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery)
 	if page.Incidents, err = s.describeAll(ctx, p, all[from:to]); err != nil {
 		return page, err
 	}
+	causes.complete(page.Incidents, byID)
 	page.Others, err = s.outlines(ctx, p, slices.Concat(all[:from], all[to:]))
 	return page, err
 }
@@ -84,7 +92,8 @@ func (s *snapshot) countIncidents(ctx context.Context, p span) (map[string]*coun
 		return all, err
 	}
 	err = s.countTable(ctx, p, "connections", func(in *counted, found firsts) {
-		in.Requests, all[in.ID] = 0, cmp.Or(all[in.ID], in)
+		in.Requests, in.pods = 0, 0
+all[in.ID] = cmp.Or(all[in.ID], in)
 		all[in.ID].extend(in, found)
 	})
 	return all, err
@@ -98,10 +107,6 @@ func (c *counted) extend(other *counted, connections firsts) {
 	if kind.Certain.Is(other.Confidence) {
 		c.Confidence = other.Confidence
 	}
-	if c.pod != other.pod {
-		c.pods += other.pods
-	}
-	c.pods = max(c.pods, other.pods)
 }
 
 // countTable groups the rows of "findings" or "connections" by incident.
@@ -116,13 +121,12 @@ func (s *snapshot) countTable(ctx context.Context, p span, table string, visit f
 	if table == "connections" {
 		costs = "'' AS subscriber, 0 AS extra_messages"
 	}
-	isPod := "node LIKE '" + kind.PodPrefix + "%'"
 	query := "SELECT incident, min(kind), min(severity), min(title), min(node), min(source), count(*), " +
 		q.CountDistinct("subscriber") + ", sum(extra_messages), " +
 		// Negated, so that both branches are signed.
 		"max(CASE WHEN confidence = 'certain' THEN -" + q.Nanos("start") +
 		" ELSE " + strconv.FormatInt(-noneCertain, 10) + " END), " +
-		"count(DISTINCT CASE WHEN " + isPod + " THEN node END), max(CASE WHEN " + isPod + " THEN node ELSE '' END), " +
+		"count(DISTINCT CASE WHEN node LIKE '" + kind.PodPrefix + "%' THEN node END), " +
 		q.Nanos("min(start)") + ", " + q.Nanos("max(start)") + ", " + q.FirstStarts(table, maxExamples, where) +
 		" FROM (SELECT incident, kind, severity, title, node, source, start, confidence, " + costs +
 		" FROM " + q.Table(table) + " WHERE " + where + ") AS f GROUP BY incident"
@@ -137,7 +141,7 @@ func (s *snapshot) countTable(ctx context.Context, p span, table string, visit f
 		return err
 	}
 	return q.each(ctx, query, add, &row.ID, &row.Kind, &row.Severity, &row.Title, &node, &row.source,
-		&row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &row.pods, &row.pod, &first, &last, &starts)
+		&row.Requests, &row.Subscribers, &row.ExtraMessages, &certain, &row.pods, &first, &last, &starts)
 }
 
 // describeAll reads an example of each incident, which is what makes a page costly.
@@ -238,7 +242,6 @@ func describe(counts *counted, first *analyze.Trace, examples []place) (analyze.
 	incident := analyze.NewIncident(first, &diagnoses[i])
 	incident.Requests, incident.Subscribers, incident.ExtraMessages = counts.Requests, counts.Subscribers, counts.ExtraMessages
 	incident.Confidence, incident.First, incident.Last = counts.Confidence, counts.First, counts.Last
-	copyCauses(&incident, &counts.Incident)
 	if counts.pods > 1 {
 		incident.BlamePool()
 	}

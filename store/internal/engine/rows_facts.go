@@ -58,7 +58,7 @@ func sumFacts(batch *store.Batch) batchFacts {
 func countFacts(sums *summary.Sums, facts []summary.Fact, start int64) {
 	for _, f := range facts {
 		f.Incident, f.Node, f.About, f.Next = clean(f.Incident), clean(f.Node), clean(f.About), clean(f.Next)
-		sums.Count([]summary.Fact{f}, start)
+		sums.Add(f.Key, summary.Once(start, f.Frame))
 	}
 }
 
