@@ -11,6 +11,7 @@ import (
 	"sbiscope/analyze/internal/route"
 	"sbiscope/analyze/internal/rules"
 	"sbiscope/analyze/internal/tree"
+	"sbiscope/internal/sbi"
 )
 
 const (
@@ -21,7 +22,8 @@ const (
 	maxPostponed = 4096
 )
 
-// postponed is a request that timed out. The requests that held its producer up may still be open.
+// postponed is a request that later ones may explain: those that held its producer up until it timed out, or its
+// repetition after a GOAWAY.
 type postponed struct {
 	c     *rules.Case // nil once it is finished
 	since int64
@@ -45,7 +47,12 @@ func (a *Analyzer) diagnose(first *tree.Span, g *group) {
 	if client := c.Hops[0].Node; client != nil && client.Listens() {
 		a.paces.Sent(client, first.Start)
 	}
-	if c.Looped || !slices.ContainsFunc(c.Legs, timedOut) {
+	if before := c.Before; before != nil && a.awaitResend[before.ID] != nil {
+		a.awaitResend[before.ID].Resent = true
+	}
+	if c.Root.CrossedGoAway() {
+		a.awaitResend[first.ID()] = c
+	} else if c.Looped || !slices.ContainsFunc(c.Legs, timedOut) {
 		a.finish(c)
 		return
 	}
@@ -81,6 +88,7 @@ func (a *Analyzer) resume(p *postponed) {
 		return
 	}
 	p.c = nil
+	delete(a.awaitResend, c.First.ID())
 	if c.Record != nil {
 		c.Record.Finish = nil
 	}
@@ -98,6 +106,12 @@ func (a *Analyzer) gather(c *rules.Case) {
 		if record := a.records.Troubled(call.ID); record != nil {
 			c.Lookups = append(c.Lookups, depend.Need{Record: record, For: call.For})
 		}
+	}
+	if l := c.OriginLeg; l != nil && l.FirstChild == nil && l.To.IsRelay() && len(c.Calls) == 0 {
+		// After a late start, a discovery may show by its result alone.
+		c.Lookups = slices.DeleteFunc(a.records.LinkTroubled(l, c.Subscriber, c.Lookups), func(need depend.Need) bool {
+			return need.Empty == nil || l.Cause() != sbi.CauseNoProducer
+		})
 	}
 	for _, needs := range [...][]depend.Need{c.Lookups, c.Needs} {
 		for _, need := range needs {
