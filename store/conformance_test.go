@@ -22,7 +22,7 @@ var conformance = map[string]func(*subject){
 	"Drafts": testDrafts, "RivalDrafts": testRivalDrafts,
 	"ManyIncidents": testManyIncidents, "ManyNodes": testManyNodes,
 	"DescribedIncidents": testDescribedIncidents,
-	"LookBack": testLookBack, "FactsBySource": testFactsBySource, "Connections": testConnections,
+	"LookBack":           testLookBack, "FactsBySource": testFactsBySource, "Connections": testConnections,
 	"AgreesWithReport": testAgreesWithReport,
 }
 

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/decode"
+	"sbiscope/internal/summary"
 	"sbiscope/store"
 )
 
@@ -89,7 +91,9 @@ func (s *subject) checkTopology(scope store.Scope, traces []*analyze.Trace) {
 		}
 		for _, leg := range t.Legs {
 			key := [2]string{leg.From.ID, leg.To.ID}
-			latencies[key] = append(latencies[key], leg.DurationMS)
+			if leg.Outcome == decode.Answered {
+				latencies[key] = append(latencies[key], leg.DurationMS)
+			}
 		}
 	}
 	topology, err := s.Topology(s.Context(), scope)

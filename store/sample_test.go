@@ -8,6 +8,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
+	"sbiscope/internal/summary"
 	"sbiscope/store"
 )
 

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"sbiscope/internal/service/ingest"
+	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
 )
 
@@ -62,7 +63,11 @@ func (s *subject) readsUntilUpgraded(readOnly, writable string) {
 }
 
 func TestAReadOnlyAccountReadsVersion1(t *testing.T) {
-	s := &subject{T: t}
-	dsn := restoreClickHouse(s, s.unpack("testdata/v1/clickhouse.sql.gz"))
-	s.readsUntilUpgraded(dsn+"?readonly=2", dsn)
+	s, server := &subject{T: t}, chtest.Start(t)
+	for statement := range strings.Lines(string(s.unpack("testdata/v1/clickhouse.sql.gz"))) {
+		server.Query(statement)
+	}
+	s.openDSN(server.HTTPDSN("saved") + "?readonly=2")
+	s.holdsVersion1()
+	s.readsUntilUpgraded(server.DSN("saved")+"?readonly=2", server.DSN("saved"))
 }

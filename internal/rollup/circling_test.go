@@ -43,3 +43,17 @@ func TestALoopIsInProgressUntilItsTracesAreStored(t *testing.T) {
 		}
 	})
 }
+
+func TestTheLatestCulpritStands(t *testing.T) {
+	var c Circling
+	for i, step := range [][2]string{{"", ""}, {"a", "a"}, {"", "a"}, {"b", "b"}} {
+		f := analyze.Finding{Kind: "loop", Incident: "ring", Evidence: step[0]}
+		if step[0] != "" {
+			f.Culprit = &analyze.Node{ID: step[0]}
+		}
+		c.Begin(&analyze.Trace{ID: fmt.Sprint(i), Findings: []analyze.Finding{f}})
+		if got := c.Incidents()[0]; got.Evidence != step[1] || (got.Culprit == nil) != (step[1] == "") {
+			t.Errorf("alarm %d: got %v because of %q, want %q", i, got.Culprit, got.Evidence, step[1])
+		}
+	}
+}

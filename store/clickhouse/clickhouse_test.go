@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/summary"
 	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
 	"sbiscope/store/internal/engine"
@@ -76,7 +77,7 @@ func wantCount(t *testing.T, st store.Store, want int64) {
 	got := []int64{
 		int64(len(slices.Compact(page.Traces))), fine.Points[0].Requests, coarse.Points[0].Requests,
 		topology.Links[0].Requests, edge.Links[0].Requests, incidents[0].Requests, originators[0].Requests,
-incidents[0].Failed,
+		incidents[0].Failed,
 	}
 	if slices.Min(got) != want || slices.Max(got) != want || page.Next != "" || len(incidents[0].Examples) != 5 {
 		t.Errorf("got the counts %v, the cursor %q and the examples %v; want %d each", got, page.Next, incidents[0].Examples, want)
@@ -111,7 +112,7 @@ func testCutOffBatch(t *testing.T, server *chtest.Server) {
 	check(t, errors.Join(st.Write(t.Context(), batch), st.Write(t.Context(), batch)))
 	wantRows(t, server, "SELECT table, sum(rows) FROM system.parts WHERE database = 'cut' AND table NOT IN ('nodes', 'settings') GROUP BY 1 ORDER BY 1",
 		"chunks\t2\nconnections\t1\nerrors_1s\t1\nfacts_1m\t1\nfacts_1s\t1\n"+
-"findings\t20\nlegs\t20\nlinks_1m\t1\nlinks_1s\t1\ntraces\t20\ntraffic_1s\t1")
+			"findings\t20\nlegs\t20\nlinks_1m\t1\nlinks_1s\t1\ntraces\t20\ntraffic_1s\t1")
 	wantCount(t, st, 20)
 }
 
@@ -175,9 +176,9 @@ func testExpiry(t *testing.T, server *chtest.Server) {
 	check(t, errors.Join(st.Write(t.Context(), failures(time.Now().Add(-72*time.Hour), 7)), st.Write(t.Context(), failures(time.Now(), 1))))
 	check(t, st.SetRetention(t.Context(), time.Hour))
 	for _, table := range []string{
-"traces", "legs", "findings", "chunks", "traffic_1s", "links_1s", "links_1m", "errors_1s",
-"facts_1s", "facts_1m", "connections",
-} {
+		"traces", "legs", "findings", "chunks", "traffic_1s", "links_1s", "links_1m", "errors_1s",
+		"facts_1s", "facts_1m", "connections",
+	} {
 		server.Query("OPTIMIZE TABLE expiry." + table + " FINAL")
 		wantRows(t, server, "SELECT uniqExact(batch) FROM expiry."+table, "1")
 	}
@@ -227,5 +228,26 @@ func TestCluster(t *testing.T) {
 		if parsed := shards[0].Query("EXPLAIN AST " + statement); !strings.Contains(parsed, "ReplicatedReplacingMergeTree") && !strings.Contains(parsed, "Distributed") {
 			t.Errorf("not replicated: %s", statement)
 		}
+	}
+}
+
+// TestACutOffMigration fails on each shard in turn. No shard may then claim the new version, so any finishes it.
+func TestACutOffMigration(t *testing.T) {
+	t.Parallel()
+	shards := chtest.StartCluster(t, 2)
+	for i, broken := range shards {
+		name, other := fmt.Sprint("cut", i), shards[1-i]
+		old, err := open(t.Context(), other.DSN(name), Config{Cluster: chtest.Cluster}, migrations[:1])
+		check(t, err)
+		check(t, errors.Join(old.set(t.Context(), old.server, "retention_seconds", "315360000"), old.Close()))
+		broken.Query("RENAME TABLE " + name + ".traffic_1s_local TO " + name + ".away")
+		_ = refused(t, other.DSN(name), Config{}, "migrate to schema version 2")
+		broken.Query("RENAME TABLE " + name + ".away TO " + name + ".traffic_1s_local")
+
+		st := connected(t, other.DSN(name), Config{})
+		check(t, st.Write(t.Context(), failures(epoch, 20)))
+		wantCount(t, st, 20)
+		wantRows(t, broken, "SELECT engine_full LIKE '% TTL %' FROM system.tables WHERE name = 'facts_1s_local' "+
+			"AND database = '"+name+"'", "1")
 	}
 }

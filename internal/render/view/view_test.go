@@ -49,13 +49,16 @@ func TestLinksCarryTheScope(t *testing.T) {
 
 func TestGuessesAreWordedAsGuesses(t *testing.T) {
 	frame, scp := Frame{Links: at("/")}, &analyze.Node{ID: "1", Type: "SCP", Name: "scp1", Inferred: true}
-	in := analyze.Incident{ID: "i", Kind: "loop", Severity: analyze.SeverityError, Confidence: "likely", Node: scp, Route: []*analyze.Node{scp}, Requests: 1}
+	in := analyze.Incident{
+		ID: "i", Kind: "loop", Severity: analyze.SeverityError, Confidence: "likely", Node: scp, Culprit: scp,
+		Route: []*analyze.Node{scp}, Requests: 1,
+	}
 	overview := Overview{Links: frame.Links, Timeline: store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 1}}}, Incidents: []analyze.Incident{in}}
 	holds(t, frame, overview, "Node likely at fault", ">inferred<", "!Node at fault")
 	overview.Sources = []store.Source{{Name: "a.pcap", Kind: "file", State: "running", Progress: 0.4}}
 	holds(t, frame, overview, "40% of a.pcap has been read")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &in}, "Node likely at fault", "stop inferred")
-	in.Kind, in.Confidence = "hop_exhaustion", "certain"
+	in.Kind, in.Confidence, in.Culprit = "hop_exhaustion", "certain", nil
 	holds(t, frame, Incident{Links: frame.Links, Incident: &in}, "Node that rejected it", "!at fault")
 
 	request := &analyze.Message{Headers: []decode.Field{

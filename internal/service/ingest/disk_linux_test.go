@@ -2,8 +2,10 @@ package ingest_test
 
 import (
 	"bytes"
+	"compress/gzip"
 	"database/sql"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -168,4 +170,38 @@ func TestRemovedSubscribersLeaveTheFile(t *testing.T) {
 		}
 		_ = ingest.DeleteSource(t.Context(), st, id) // for the other way
 	}
+}
+
+func TestAVersion1StoreOnAReadOnlyMount(t *testing.T) {
+	onSmallDisk(t, "60m", func(folder string) {
+		packed, err := os.ReadFile("../../../store/testdata/v1/sqlite.db.gz")
+		check(t, err)
+		unpacker, err := gzip.NewReader(bytes.NewReader(packed))
+		check(t, err)
+		saved, err := io.ReadAll(unpacker)
+		check(t, errors.Join(err, os.WriteFile(filepath.Join(folder, "test.db"), saved, 0o600)))
+		view := t.TempDir()
+		check(t, syscall.Mount(folder, view, "", syscall.MS_BIND, ""))
+		t.Cleanup(func() { check(t, syscall.Unmount(view, syscall.MNT_DETACH)) })
+		check(t, syscall.Mount("", view, "", syscall.MS_BIND|syscall.MS_REMOUNT|syscall.MS_RDONLY, ""))
+
+		reader := open(t, filepath.Join(view, "test.db"), ingest.StoreOptions{})
+		counts := func() (incidents, routes int) {
+			scope := store.Scope{From: time.Unix(1, 1)}
+			found, err1 := reader.Incidents(t.Context(), scope)
+			forwarding, err2 := reader.Forwarding(t.Context(), scope)
+			_, err3 := reader.Nodes(t.Context(), scope)
+			check(t, errors.Join(err1, err2, err3))
+			return len(found), len(forwarding)
+		}
+		if incidents, routes := counts(); incidents == 0 || routes > 0 || totals(t, reader).Requests == 0 {
+			t.Errorf("as it is: got %d incidents and %d routes", incidents, routes)
+		}
+		using(t, filepath.Join(folder, "test.db"), func(st store.Store) {
+			files(t, st, ingest.Job{Paths: []string{examples + "via-loop.pcap"}})
+		})
+		if _, routes := counts(); routes == 0 {
+			t.Error("the reader does not see what a writer added after its upgrade")
+		}
+	})
 }

@@ -93,7 +93,7 @@ func (s *snapshot) countIncidents(ctx context.Context, p span) (map[string]*coun
 	}
 	err = s.countTable(ctx, p, "connections", func(in *counted, found firsts) {
 		in.Requests, in.pods = 0, 0
-all[in.ID] = cmp.Or(all[in.ID], in)
+		all[in.ID] = cmp.Or(all[in.ID], in)
 		all[in.ID].extend(in, found)
 	})
 	return all, err
