@@ -101,7 +101,7 @@ func TestALoopInProgressIsShown(t *testing.T) {
 	wantPage(t, s.get("/?to=2001-01-01"), 200, "!in progress")
 
 	check(t, s.store.Write(t.Context(), &store.Batch{Source: "tap", Seq: 1, Traces: traces}))
-	wantPage(t, s.get("/"), 200, "1 root cause: a routing loop", "4 of 9", ">in progress<", "<b>4</b>Looping now")
+	wantPage(t, s.get("/"), 200, "1 routing loop: 4 of 9", ">in progress<", "<b>4</b>Looping now")
 	tap.State = "done"
 	check(t, s.store.PutSource(t.Context(), tap))
 	wantPage(t, s.get("/"), 200, "!in progress")

@@ -49,7 +49,7 @@ func TestFromUploadToMessage(t *testing.T) {
 			b.see(`[data-state="done"]`, "via-loop-tls13.pcap")
 
 			b.click(".what a")
-			b.see(".verdict", "a routing loop")
+			b.see(".verdict", "1 routing loop")
 			b.see(".ring .fault", "scp3.example.org")
 			b.click(".incident p")
 			b.see(".advice", "6.10.10")
@@ -196,5 +196,5 @@ func TestALiveSourceRefreshesByItself(t *testing.T) {
 	b.see("h1", "Waiting for traffic")
 	b.see("#live", "Live")
 	check(t, s.store.Write(t.Context(), &store.Batch{Source: "tap", Seq: 1, Traces: analyse(t, example("via-loop.pcap"))}))
-	b.see("h1", "routing loop")
+	b.see("h1", "1 routing loop")
 }

@@ -52,7 +52,7 @@ func TestServeShowsAnInterface(t *testing.T) {
 		defer lab.Enter()()
 		return net.Dial(network, address)
 	}}}
-	awaitPage(t, client, url, "routing loop")
+	awaitPage(t, client, url, "1 routing loop")
 	awaitPage(t, client, url+"/sources", `data-state="live"`)
 	awaitPage(t, client, url+"/metrics", "sbiscope_tap_")
 

@@ -104,7 +104,7 @@ func TestOutlineLacksOnlyTheContent(t *testing.T) {
 	for seed := range uint64(50) {
 		want := randomBatch(seed)
 		got, err := DecodeOutline(Encode(want))
-		for _, trace := range slices.Concat(want.Traces, want.Counted) {
+		for _, trace := range slices.Concat(want.Traces, want.Counted, want.Connections) {
 			for _, leg := range trace.Legs {
 				for _, m := range []*analyze.Message{leg.Request, leg.Response} {
 					if m != nil {
