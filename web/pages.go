@@ -115,14 +115,11 @@ func (s *Server) allIncidents(ctx context.Context, scope store.Scope) ([]analyze
 }
 
 func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
-	in, err := s.incident(ctx, frame.Scope, r.id)
-	if err != nil {
-		return nil, err
-	}
-	page := view.Incident{Links: frame.Links, Incident: in}
-	err = together(
+	page := view.Incident{Links: frame.Links}
+	err := together(
+		func() (err error) { page.Incident, err = s.incident(ctx, frame.Scope, r.id); return err },
 		func() error {
-			latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: in.ID, Limit: latestTraces})
+			latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: r.id, Limit: latestTraces})
 			page.Latest = latest.Traces
 			return err
 		},
@@ -132,8 +129,12 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 			return err
 		},
 	)
+	if err != nil {
+		return nil, err
+	}
+	in := page.Incident
 	page.InProgress = slices.ContainsFunc(view.Circling(frame.Sources, frame.Scope), func(loop analyze.Incident) bool { return loop.ID == in.ID })
-	if err == nil && len(in.Examples) > 0 {
+	if len(in.Examples) > 0 {
 		if page.Example, err = s.store.Trace(ctx, in.Examples[0]); errors.Is(err, store.ErrNotFound) {
 			return page, nil
 		}
