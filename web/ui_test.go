@@ -53,7 +53,7 @@ func TestFromUploadToMessage(t *testing.T) {
 			b.see(".ring .fault", "scp3.example.org")
 			b.click(".incident p")
 			b.see(".advice", "6.10.10")
-			b.see(".facts", "Node at faultSCP scp3.example.org")
+			b.see(".facts", "Node that closed the ringSCP scp3.example.org")
 			b.click(".traces .when")
 			b.see("#ladder .closing[aria-current]", "closes the loop")
 			b.see("#message .fields .added", "via: 2.0 SCP-scp3.example.org")
