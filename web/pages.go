@@ -142,12 +142,23 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 	return page, err
 }
 
-func (s *Server) topologyPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
-	t := view.Topology{Links: frame.Links}
+func (s *Server) topologyPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	t, node, incident := view.Topology{Links: frame.Links}, r.text("node"), r.text("incident")
 	err := together(
 		func() (err error) { t.Graph, err = s.store.Topology(ctx, frame.Scope); return err },
 		func() (err error) { t.Incidents, err = s.allIncidents(ctx, frame.Scope); return err },
+		func() (err error) { t.Infos, err = s.store.Nodes(ctx, frame.Scope); return err },
 	)
+	switch {
+	case err != nil:
+	case incident != "":
+		t.Incident, err = s.incident(ctx, frame.Scope, incident)
+	case node != "":
+		t.Focus = t.Find(node)
+		if t.Focus == nil {
+			err = notFound("there is no node %q%s", words.Clip(node, 80), within(frame.Scope))
+		}
+	}
 	return t, err
 }
 

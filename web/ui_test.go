@@ -165,6 +165,8 @@ func TestPointerAndKeyboard(t *testing.T) {
 	b.press("+0")
 	b.until(viewBox + ` === "` + fitted + `"`)
 	b.click("#map .looped")
+	b.see(".tools", "and its neighbours")
+	b.click(`.tools [href^="/traces"]`)
 	b.see(".chips", "node SCP scp")
 
 	b.visit(s.url + "/traces")

@@ -4,14 +4,11 @@ import (
 	"encoding/xml"
 	"fmt"
 	"html/template"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 
 	"sbiscope/analyze"
 	"sbiscope/decode"
@@ -206,11 +203,34 @@ func TestCapturedTextStaysText(t *testing.T) {
 		"ladder":    Ladder(trace, TraceOptions{Href: func(Message) string { return "/" + markup }}),
 		"waterfall": Waterfall(trace, TraceOptions{}),
 		"ring":      Ring(&analyze.Incident{Cycle: []*analyze.Node{a, b}, Node: b}),
-		"topology":  Topology(store.Topology{Nodes: []analyze.Node{*a, *b}, Links: []store.Link{{From: a.ID, To: b.ID}}}, TopologyOptions{}),
+		"topology":  Topology(store.Topology{Nodes: []analyze.Node{*a, *b}, Links: []store.Link{{From: a.ID, To: b.ID}}}, TopologyOptions{}).SVG,
 	} {
 		if root := parse(t, drawing); len(root.find("script")) > 0 || !strings.Contains(root.words(), markup) {
 			t.Errorf("the %s says %q", name, root.words())
 		}
+	}
+}
+
+func TestOnlyTheGivenNodeIsAtFault(t *testing.T) {
+	trace := loop(1, "certain")
+	in := analyze.NewIncident(trace, &trace.Findings[0])
+	pod := &analyze.Node{ID: "pod", Name: "worker", Pool: in.Cycle[0]}
+	for want, fault := range map[string]Fault{"": {}, "| a |": {Node: in.Cycle[0]}, "pod worker": {Node: pod}} {
+		for _, drawing := range []template.HTML{Ladder(trace, TraceOptions{Fault: &fault}), RingWith(&in, fault, nil)} {
+			faults := parse(t, drawing).find("fault")
+			if len(faults) != min(len(want), 1) || want != "" && !strings.Contains(faults[0].words(), want) {
+				t.Errorf("want %q at fault, got %v", want, faults)
+			}
+		}
+	}
+}
+
+func TestLongNamesAreNotCutWhereTheyDiffer(t *testing.T) {
+	side := strings.Repeat("x", 25)
+	trace := chain(200, node("AMF", side+"1"+side), node("SCP", side+"2"+side), node("UDM", "u"+side+side))
+	heads := parse(t, Ladder(trace, TraceOptions{})).find("heads")[0].words()
+	if !strings.Contains(heads, "x1x") || !strings.Contains(heads, "x2x") || strings.Count(heads, "…") != 1 {
+		t.Errorf("the heads say %q", heads)
 	}
 }
 
@@ -239,43 +259,5 @@ func TestTimelineShowsOneLoopAmongMillions(t *testing.T) {
 	}
 	if got := chart.words(); !strings.Contains(got, "UTC") || !strings.Contains(got, "08:01") {
 		t.Errorf("the axis says %q, want times in UTC", got)
-	}
-}
-
-func TestTopologyPlacesEveryNodeApart(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		var graph store.Topology
-		count, types := rapid.IntRange(1, 40).Draw(t, "nodes"), rapid.SampledFrom([]string{"AMF", "SCP", "UDM", ""})
-		for i := range count {
-			graph.Nodes = append(graph.Nodes, *node(types.Draw(t, "type"), strconv.Itoa(i)))
-		}
-		ends := rapid.SliceOfNDistinct(rapid.IntRange(0, count*count-1), 0, min(count*count, 80), rapid.ID).Draw(t, "links")
-		for _, pair := range ends {
-			graph.Links = append(graph.Links, store.Link{From: strconv.Itoa(pair / count), To: strconv.Itoa(pair % count), Requests: int64(pair)})
-		}
-		drawing := parse(t, Topology(graph, TopologyOptions{}))
-		boxes := drawing.find("node")
-		if len(boxes) != count || len(drawing.find("arrow")) != len(ends) {
-			t.Fatalf("%d boxes and %d arrows for %d nodes and %d links", len(boxes), len(drawing.find("arrow")), count, len(ends))
-		}
-		for i := range boxes {
-			for _, other := range boxes[:i] {
-				a, b := boxes[i].find("rect")[0], other.find("rect")[0]
-				if math.Abs(a.number("x")-b.number("x")) < boxWidth && math.Abs(a.number("y")-b.number("y")) < boxHeight {
-					t.Fatalf("%q and %q overlap", boxes[i].words(), other.words())
-				}
-			}
-		}
-	})
-}
-
-func TestGroupingKeepsARingInSight(t *testing.T) {
-	graph := store.Topology{Links: []store.Link{{From: "0", To: "1", Loops: 3}, {From: "1", To: "0", Loops: 3}}}
-	for i := range 200 {
-		graph.Nodes = append(graph.Nodes, *node("SCP", strconv.Itoa(i)))
-	}
-	drawing := parse(t, Topology(graph, TopologyOptions{Grouped: func(string) bool { return true }}))
-	if len(drawing.find("node")) != 3 || len(drawing.find("closing")) != 2 || !strings.Contains(drawing.words(), "198 nodes") {
-		t.Errorf("the drawing says %q", drawing.words())
 	}
 }

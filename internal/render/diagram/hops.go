@@ -6,6 +6,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/kind"
+	"sbiscope/internal/render/label"
 	"sbiscope/internal/rollup"
 )
 
@@ -24,6 +25,10 @@ type TraceOptions struct {
 	// Unfolded shows every lap. UnfoldHref is the address of that view.
 	Unfolded   bool
 	UnfoldHref string
+	// Fault is the node to mark. Without it, that is the node of the trace's loop.
+	Fault *Fault
+	// Names are the page's short names. Without them, the trace's nodes are shortened among themselves.
+	Names *label.Set
 }
 
 func (o TraceOptions) href(m Message) string {
@@ -50,6 +55,8 @@ type hop struct {
 type journey struct {
 	hops  []*hop
 	lanes []*analyze.Node
+	fault Fault
+	names namer
 }
 
 func newJourney(t *analyze.Trace, options TraceOptions) journey {
@@ -70,6 +77,12 @@ func newJourney(t *analyze.Trace, options TraceOptions) journey {
 		from, to := orAddress(leg.From.PoolOrSelf(), leg.Src.Addr()), orAddress(leg.To.PoolOrSelf(), leg.Dst.Addr())
 		j.hops = append(j.hops, &hop{from: from, to: to, leg: leg, index: i, fromLane: j.lane(from), toLane: j.lane(to), branch: true})
 	}
+	if options.Fault != nil {
+		j.fault = *options.Fault
+	} else if loop := loopOf(t); loop != nil {
+		j.fault = Fault{loop.Node, loop.Confidence}
+	}
+	j.names = newNamer(options.Names, append(slices.Clone(j.lanes), j.fault.Node))
 	markClosing(t, j.hops)
 	markOriginator(t, route)
 	if !options.Unfolded {

@@ -97,14 +97,13 @@ func SameNode(a, b *analyze.Node) bool { return a != nil && b != nil && a.ID != 
 func typeOf(n *analyze.Node) string { return words.Clip(cmp.Or(n.Type, "node"), 12) }
 
 // subtitle gives what to write under a node's short name, if anything.
-func subtitle(n *analyze.Node, width int) string {
-	address := clipStart(n.Address, width)
+func subtitle(n *analyze.Node, name string) string {
 	switch {
 	case n.Inferred:
 		return "inferred"
-	case address != ShortName(n, width):
-		return address
-	case n.Name == "" && n.Type == "" && n.Port != 0:
+	case !strings.Contains(name, n.Address):
+		return clipStart(n.Address, 18)
+	case n.Name == "" && n.Type == "" && n.Port != 0 && name == n.Address:
 		return fmt.Sprint("port ", n.Port)
 	default:
 		return ""

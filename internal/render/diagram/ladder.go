@@ -17,6 +17,8 @@ const (
 	ladderGutter = 58.0  // for the times
 	lanesWidth   = 700.0 // what fits beside a message on a small screen
 	rungHeight   = 42.0
+	// minLadderWidth holds the longest label.
+	minLadderWidth = 440.0
 )
 
 // rung is one row of a ladder: a message, or a run of folded ones.
@@ -36,7 +38,11 @@ func Ladder(t *analyze.Trace, options TraceOptions) template.HTML {
 		return ""
 	}
 	l.laneWidth = min(max(math.Floor(lanesWidth/float64(len(l.lanes))), 116), 150)
-	l.width = ladderGutter + l.laneWidth*float64(len(l.lanes)) + 8
+	for _, n := range l.lanes {
+		title, name, below := l.head(n)
+		l.laneWidth = max(l.laneWidth, math.Ceil(max(boldWidth(title), textWidth(name), textWidth(below)))+14)
+	}
+	l.width = max(ladderGutter+l.laneWidth*float64(len(l.lanes))+8, minLadderWidth)
 	l.heads()
 
 	rungs := foldRungs(timeOrder(l.hops))
@@ -115,22 +121,26 @@ func (l *ladder) x(lane int) percent {
 	return percent(100 * (ladderGutter + l.laneWidth*(float64(lane)+0.5)) / l.width)
 }
 
+// head gives the three lines above a lane.
+func (l *ladder) head(n *analyze.Node) (title, name, below string) {
+	title = typeOf(n)
+	if l.fault.marks(n) {
+		title += " · " + Blame(l.fault.Confidence)
+	}
+	return title, l.names.name(n), l.fault.subtitle(n, l.names)
+}
+
 func (l *ladder) heads() {
-	loop, letters := loopOf(l.trace), int(l.laneWidth/7.6)
 	l.open("svg", "class", "ladder heads", "role", "group", "aria-label", "Nodes", "width", l.width, "height", 66)
 	l.text(12.0, 58, "muted", "ms")
 	for lane, n := range l.lanes {
-		fault := loop != nil && SameNode(n, loop.Node)
 		l.anchor(l.x(lane), 8)
-		l.link("", Describe(n), "class", "node"+when(fault, "fault")+when(n.Inferred, "inferred"))
+		l.link("", Describe(n), "class", "node"+when(l.fault.marks(n), l.fault.class())+when(n.Inferred, "inferred"))
 		l.shape("rect", "x", 3-l.laneWidth/2, "width", l.laneWidth-6, "height", 54, "rx", 7)
-		title := typeOf(n)
-		if fault {
-			title = words.Clip(title, 4) + " · " + strings.Replace(Blame(loop.Confidence), "likely at", "likely", 1)
-		}
+		title, name, below := l.head(n)
 		l.text(0.0, 17, "middle type", title)
-		l.text(0.0, 32, "middle", ShortName(n, letters))
-		l.text(0.0, 46, "middle muted", subtitle(n, letters))
+		l.text(0.0, 32, "middle", name)
+		l.text(0.0, 47, "middle muted", below)
 		l.close()
 		l.close()
 	}
@@ -176,30 +186,41 @@ func (l *ladder) rung(r rung, top float64) {
 		l.text(12.0, y+4, "muted", fmt.Sprintf("%.*f", decimals(r.ms), r.ms))
 	}
 	l.arrow(from, to, y, r.response && r.originates)
-	if from == to {
-		l.anchor(l.x(from), y)
-		l.text(-9.0, -2, "end halo label", words.Clip(above, 30))
-		l.text(-9.0, 12, "end halo note", below)
-		l.close()
-	} else {
-		middle := (l.x(from) + l.x(to)) / 2
-		l.text(middle, y-6, "middle halo label", above)
-		if r.response && r.originates { // "here" must stand at the node that it means
-			l.beside(from, to > from, y+16, below)
-		} else {
-			l.text(middle, y+14, "middle halo note", below)
-		}
+	middle := (l.x(from) + l.x(to)) / 2
+	switch {
+	case from == to:
+		l.beside(from, false, y-2, "label", above)
+		l.beside(from, false, y+13, "note", below)
+	case r.response && r.originates: // "here" must stand at the node that it means
+		l.centred(middle, y-6, "label", above)
+		l.beside(from, to > from, y+16, "note", below)
+	default:
+		l.centred(middle, y-6, "label", above)
+		l.centred(middle, y+14, "note", below)
 	}
 	l.close()
 }
 
-// beside writes a note to the right or the left of a lane.
-func (l *ladder) beside(lane int, right bool, y float64, note string) {
+// centred writes a label as near to x as the times and the edge allow.
+func (l *ladder) centred(x percent, y float64, class, text string) {
+	half := boldWidth(text) / 2
+	x = max(min(x, percent(100*(l.width-half)/l.width)), percent(100*(ladderGutter+half)/l.width))
+	l.text(x, y, "middle halo "+class, text)
+}
+
+// beside writes a label to the right or the left of a lane, or across it where there is no room.
+func (l *ladder) beside(lane int, right bool, y float64, class, text string) {
+	const gap = 9.0
+	x, width := l.width*float64(l.x(lane))/100, gap+boldWidth(text)
+	if right && x+width > l.width || !right && x-width < ladderGutter {
+		l.centred(l.x(lane), y, class, text)
+		return
+	}
 	l.anchor(l.x(lane), y)
 	if right {
-		l.text(9.0, 0, "halo note", note)
+		l.text(gap, 0, "halo "+class, text)
 	} else {
-		l.text(-9.0, 0, "end halo note", note)
+		l.text(-gap, 0, "end halo "+class, text)
 	}
 	l.close()
 }

@@ -12,20 +12,26 @@ import (
 
 const (
 	barRow                    = 26.0
-	barsStart, barsWidth      = percent(29), percent(50)
+	barsEnd                   = percent(79)
+	minWaterfallWidth         = 640.0 // as in the style sheet
+	nameColumn                = 72.0
+	maxBarsStart              = percent(52)
 	ownColumn, durationColumn = percent(89), percent(98.5)
 )
 
 // Waterfall draws a bar for each leg. Its solid part is the time in which the node waited for no other.
 func Waterfall(t *analyze.Trace, options TraceOptions) template.HTML {
-	hops := slices.DeleteFunc(newJourney(t, options).hops, func(h *hop) bool { return h.leg == nil })
+	j := newJourney(t, options)
+	hops := slices.DeleteFunc(j.hops, func(h *hop) bool { return h.leg == nil })
 	if len(hops) == 0 {
 		return ""
 	}
 	slices.SortStableFunc(hops, func(a, b *hop) int { return cmp.Compare(a.leg.OffsetMS, b.leg.OffsetMS) })
-	w := waterfall{options: options, children: make(map[int][]*analyze.Leg), span: 0.001}
+	w := waterfall{options: options, children: make(map[int][]*analyze.Leg), span: 0.001, names: j.names, start: 29}
 	var rows [][]*hop // one leg, or a run of folded ones
 	for _, h := range hops {
+		nameEnd := nameColumn + textWidth(w.names.name(h.to)) + 8
+		w.start = min(max(w.start, percent(100*nameEnd/minWaterfallWidth)), maxBarsStart)
 		w.span = max(w.span, h.leg.OffsetMS+h.leg.DurationMS)
 		if h.leg.Parent != nil {
 			w.children[*h.leg.Parent] = append(w.children[*h.leg.Parent], h.leg)
@@ -55,16 +61,19 @@ type waterfall struct {
 	options  TraceOptions
 	children map[int][]*analyze.Leg
 	span     float64
+	names    namer
+	start    percent // of the bars
 }
 
 func (w *waterfall) x(ms float64) percent {
-	return barsStart + barsWidth*percent(min(max(ms/w.span, 0), 1))
+	return w.start + (barsEnd-w.start)*percent(min(max(ms/w.span, 0), 1))
 }
 
 func (w *waterfall) axis(height float64) {
-	const parts = 4
+	const tickWidth = 10 // per cent
+	parts := min(4, int((barsEnd-w.start)/tickWidth))
 	for i := range parts + 1 {
-		ms := w.span * float64(i) / parts
+		ms := w.span * float64(i) / float64(parts)
 		w.shape("line", "class", "grid", "x1", w.x(ms), "x2", w.x(ms), "y1", 22, "y2", height-6)
 		w.text(w.x(ms), 16, "middle muted", words.Millis(ms))
 	}
@@ -82,7 +91,7 @@ func (w *waterfall) bar(h *hop, top float64) {
 	w.link(w.options.href(Message{Leg: h.index}), tooltip, "class", "bar")
 	w.shape("rect", "class", "row", "y", top, "width", "100%", "height", barRow)
 	w.text(14.0, top+17, "type", words.Clip(typeOf(h.to), 6))
-	w.text(64.0, top+17, "", ShortName(h.to, 20))
+	w.text(nameColumn, top+17, "", w.names.name(h.to))
 	w.stretch("own", leg.OffsetMS, end, top)
 	for _, child := range w.children[h.index] {
 		if child.OffsetMS < end {

@@ -109,9 +109,9 @@ func TestNodesThatReadTheSameAreToldApart(t *testing.T) {
 		{ID: "d", Type: "SCP", Address: "192.0.2.12", Name: "scp1.example.org"},
 		{ID: "e", Address: "192.0.2.21"}, {ID: "f", Address: "192.0.2.22"},
 	}
-	frame := Frame{Links: at("/topology?group=untyped")}
+	frame := Frame{Links: at("/topology")}
 	holds(t, frame, Nodes{Links: frame.Links, Infos: []analyze.NodeInfo{{Node: nodes[0]}, {Node: nodes[1]}}}, ">39071c32…<", ">39eaa72c…<")
-	holds(t, frame, Topology{Links: frame.Links, Graph: store.Topology{Nodes: nodes}}, ">scp1… 192.0.2.11<", ">scp1… 192.0.2.12<", ">untyped<", "!>node<")
+	holds(t, frame, Topology{Links: frame.Links, Graph: store.Topology{Nodes: nodes}}, ">scp1 192.0.2.11<", ">scp1 192.0.2.12<")
 }
 
 func TestOverviewWording(t *testing.T) {
