@@ -3,9 +3,11 @@ package sbi
 import (
 	"bytes"
 	"io"
+	"iter"
 	"mime"
 	"mime/multipart"
 	"strings"
+	"unsafe"
 
 	"github.com/tidwall/gjson"
 )
@@ -50,6 +52,64 @@ func JSON(body []byte) gjson.Result {
 		}
 	}
 	return gjson.Result{}
+}
+
+// Strings yields each string value of a JSON body, or of the first JSON part of a multipart one, at any depth, with
+// the name before it. The items of a list have the list's name. Escapes stay as they are. Both strings share the
+// body's memory, which must not change.
+func Strings(body []byte) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		text, name := jsonText(unsafe.String(unsafe.SliceData(body), len(body))), ""
+		for at := 0; at < len(text); at++ {
+			if text[at] != '"' {
+				continue
+			}
+			from := at + 1
+			at = closingQuote(text, from)
+			if at < 0 {
+				return
+			}
+			next := at + 1
+			for next < len(text) && text[next] <= ' ' {
+				next++
+			}
+			if next < len(text) && text[next] == ':' {
+				name = text[from:at]
+			} else if !yield(name, text[from:at]) {
+				return
+			}
+		}
+	}
+}
+
+// closingQuote returns the end of the JSON string whose content starts at from, or -1.
+func closingQuote(text string, from int) int {
+	for at := from; ; at++ {
+		length := strings.IndexByte(text[at:], '"')
+		if length < 0 {
+			return -1
+		}
+		at += length
+		escapes := 0
+		for text[at-1-escapes] == '\\' {
+			escapes++
+		}
+		if escapes%2 == 0 {
+			return at
+		}
+	}
+}
+
+// jsonText finds the JSON in a body without copying it.
+func jsonText(body string) string {
+	body = strings.TrimLeft(body, " \t\r\n")
+	if body == "" || body[0] == '{' || body[0] == '[' {
+		return body
+	}
+	_, part, _ := strings.Cut(body, "json")
+	_, part, _ = strings.Cut(part, "\r\n\r\n")
+	part, _, _ = strings.Cut(part, "\r\n--")
+	return part
 }
 
 // Problem is what an error's ProblemDetails or a redirect's RedirectResponse says (TS 29.571).
