@@ -31,6 +31,9 @@ type analysis struct {
 	commonFlags
 	format, trace, failOn string
 	all                   bool
+	// subscriber is as it was typed, and subscriberIDs what it may mean.
+	subscriber    string
+	subscriberIDs []string
 
 	out    *bufio.Writer
 	style  report.Style
@@ -47,6 +50,7 @@ func newAnalyze() *cobra.Command {
 and broken rules with the node at fault. FILE is a capture, a folder of captures, or -.`,
 		Example: `  sbiscope analyze core.pcap
   sbiscope analyze core.pcap --trace 9f2c41d0
+  sbiscope analyze core.pcap --subscriber 001010000000042
   sbiscope analyze --format jsonl --keylog keys.log captures/`,
 		Args: needFiles,
 		RunE: a.run,
@@ -54,6 +58,8 @@ and broken rules with the node at fault. FILE is a capture, a folder of captures
 	a.register(cmd)
 	cmd.Flags().StringVarP(&a.format, "format", "f", "text", "write `FORMAT`: "+strings.Join(formatNames, ", "))
 	cmd.Flags().StringVar(&a.trace, "trace", "", "show only the trace whose `ID` starts so; as text, draw it as a ladder")
+	cmd.Flags().StringVar(&a.subscriber, "subscriber", "",
+		"show only the requests about `ID`, an IMSI, a SUCI or an MSISDN; as text, draw them as one ladder")
 	cmd.Flags().StringVar(&a.failOn, "fail-on", "", "exit with status 1 on a finding of `SEVERITY` or worse: error, warning")
 	cmd.Flags().BoolVar(&a.all, "all", false, "as text, go beyond one screen: every incident, route and relay, or a trace's every lap and message")
 	// These fail only for a flag that does not exist.
@@ -62,7 +68,7 @@ and broken rules with the node at fault. FILE is a capture, a folder of captures
 	return cmd
 }
 
-func (a *analysis) check() error {
+func (a *analysis) check(bySubscriber bool) error {
 	a.trace = strings.ToLower(a.trace)
 	switch {
 	case !slices.Contains(formatNames, a.format):
@@ -71,18 +77,29 @@ func (a *analysis) check() error {
 		return fmt.Errorf("--fail-on %q is neither error nor warning", a.failOn)
 	case a.trace != "" && a.format == "html":
 		return errors.New("--trace does not go with --format html; 'sbiscope serve' shows any trace")
+	case bySubscriber && a.trace != "":
+		return errors.New("--subscriber does not go with --trace; give one of them")
+	case bySubscriber && a.format == "html":
+		return errors.New("--subscriber does not go with --format html; 'sbiscope serve' finds a subscriber's traces")
 	default:
 		return nil
 	}
 }
 
 func (a *analysis) run(cmd *cobra.Command, paths []string) error {
-	if err := a.check(); err != nil {
+	bySubscriber := cmd.Flags().Changed("subscriber")
+	if err := a.check(bySubscriber); err != nil {
 		return err
 	}
 	options, err := a.options(cmd)
 	if err != nil {
 		return err
+	}
+	if bySubscriber {
+		a.subscriberIDs, err = parseSubscriber(a.subscriber, options.MaskKey)
+		if err != nil {
+			return err
+		}
 	}
 	preferHugePages()
 	width := terminalWidth(cmd.OutOrStdout())
@@ -101,10 +118,14 @@ func (a *analysis) run(cmd *cobra.Command, paths []string) error {
 	if errors.Is(err, context.Canceled) {
 		return errors.New("interrupted; the output covers what was read until then")
 	}
-	if err == nil && a.failOn != "" && len(result.Incidents) > 0 && result.Incidents[0].Severity.Rank() <= analyze.Severity(a.failOn).Rank() {
+	if err == nil && a.failOn != "" && slices.ContainsFunc(result.Incidents, a.isGraveEnough) {
 		return errMatched
 	}
 	return err
+}
+
+func (a *analysis) isGraveEnough(in analyze.Incident) bool {
+	return in.Severity.Rank() <= analyze.Severity(a.failOn).Rank()
 }
 
 // write analyses the inputs, and writes all that was readable even where one of them fails.

@@ -23,6 +23,8 @@ func (a *analysis) newOutput(w io.Writer) output {
 	switch {
 	case a.trace != "":
 		return a.oneTrace(w)
+	case a.subscriberIDs != nil:
+		return a.oneSubscriber(w)
 	case a.format == "text":
 		return output{end: func(r pipeline.Result) error { return report.Text(w, r.Report, r.Quality, a.style) }}
 	case a.format == "json":

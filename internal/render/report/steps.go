@@ -19,7 +19,11 @@ type step struct {
 	shape
 	time, frame, note string
 	colour            string
+	// ms is the time as a number, where that is known.
+	ms float64
 }
+
+func (s *step) setTime(ms float64) { s.ms, s.time = ms, fmt.Sprintf("%.2f", ms) }
 
 type shape struct {
 	from, to int // lanes
@@ -154,7 +158,8 @@ func (w *walk) request(from, to int, l *analyze.Leg) {
 		if l.Join == "timing" {
 			notes = append(notes, "joined by timing")
 		}
-		s.time, s.frame, s.note = fmt.Sprintf("%.2f", l.OffsetMS), fmt.Sprint(l.Request.Frame), strings.Join(notes, ", ")
+		s.setTime(l.OffsetMS)
+		s.frame, s.note = fmt.Sprint(l.Request.Frame), strings.Join(notes, ", ")
 	}
 	w.steps = append(w.steps, s)
 }
@@ -168,12 +173,14 @@ func (w *walk) response(from, to int, l *analyze.Leg, carried bool) bool {
 	case l == nil:
 		s.unseen = true
 	case l.Response == nil:
-		if s.broken, s.note = true, outcome(l); l.Outcome != decode.Unseen {
-			s.time = fmt.Sprintf("%.2f", l.OffsetMS+l.DurationMS)
+		s.broken, s.note = true, outcome(l)
+		if l.Outcome != decode.Unseen {
+			s.setTime(l.OffsetMS + l.DurationMS)
 		}
 	default:
-		s.time, s.frame, s.status = fmt.Sprintf("%.2f", l.OffsetMS+l.DurationMS), fmt.Sprint(l.Response.Frame), l.Status
-		if s.note = "status unknown"; l.Status != 0 {
+		s.setTime(l.OffsetMS + l.DurationMS)
+		s.frame, s.status, s.note = fmt.Sprint(l.Response.Frame), l.Status, "status unknown"
+		if l.Status != 0 {
 			s.note = fmt.Sprint(l.Status)
 		}
 		if l.Request != nil {
