@@ -42,14 +42,20 @@ type selection struct {
 	auths   authentications
 }
 
+// candidate is a trace, with the SUCIs and GPSIs that it ties to its SUPI.
+type candidate struct {
+	*analyze.Trace
+	others []string
+}
+
 // traceList holds traces up to a weight.
 type traceList struct {
-	traces       []*analyze.Trace
+	traces       []candidate
 	weight, most int
 }
 
-func (l *traceList) add(t *analyze.Trace) {
-	l.traces, l.weight = append(l.traces, t), l.weight+codec.Weight(t)
+func (l *traceList) add(t candidate) {
+	l.traces, l.weight = append(l.traces, t), l.weight+codec.Weight(t.Trace)
 }
 
 func newSelection(asked []string) *selection {
@@ -84,9 +90,9 @@ func (s *selection) add(t *analyze.Trace) error {
 			s.others[id] = false // the analysis knows of the tie too, and has found a second owner
 		}
 		if s.has(id) {
-			s.keep(t)
+			s.keep(candidate{Trace: t})
 		} else {
-			s.wait(t)
+			s.wait(candidate{Trace: t})
 		}
 	case s.byOtherID || s.has(id):
 		s.addWithSUPI(t, begunFor)
@@ -101,25 +107,20 @@ func (s *selection) addWithSUPI(t *analyze.Trace, begunFor string) {
 	}
 	isAsked := func(id string) bool { return slices.Contains(s.asked, id) }
 	isOwner := isAsked(t.Subscriber) || slices.ContainsFunc(others, isAsked)
-	learnt := isOwner && len(s.owners) < maxOwners && !slices.Contains(s.owners, t.Subscriber)
-	if learnt {
+	isNewOwner := isOwner && len(s.owners) < maxOwners && !slices.Contains(s.owners, t.Subscriber)
+	if isNewOwner {
 		s.owners = append(s.owners, t.Subscriber)
 	}
 	if len(s.owners) == 0 {
-		s.wait(t)
+		s.wait(candidate{t, others})
 	}
 	if len(s.owners) != 1 || s.owners[0] != t.Subscriber {
 		return
 	}
-	for _, id := range others {
-		if _, known := s.others[id]; !known && s.leftOut == 0 {
-			s.others[strings.Clone(id)], learnt = true, true
-		}
-	}
-	if learnt {
+	if s.learn(others) || isNewOwner {
 		s.adopt()
 	}
-	s.keep(t)
+	s.keep(candidate{Trace: t})
 }
 
 // has reports whether an identifier is known to be the subscriber's.
@@ -127,7 +128,7 @@ func (s *selection) has(id string) bool {
 	return s.others[id] || slices.Contains(s.asked, id) || slices.Contains(s.owners, id)
 }
 
-func (s *selection) keep(t *analyze.Trace) {
+func (s *selection) keep(t candidate) {
 	if s.selected.weight < s.selected.most {
 		s.selected.add(t)
 	} else {
@@ -135,12 +136,12 @@ func (s *selection) keep(t *analyze.Trace) {
 	}
 }
 
-func (s *selection) wait(t *analyze.Trace) {
+func (s *selection) wait(t candidate) {
 	w := &s.waiting
 	w.add(t)
 	for w.weight > w.most {
 		oldest := w.traces[0]
-		w.traces[0], w.traces, w.weight = nil, w.traces[1:], w.weight-codec.Weight(oldest)
+		w.traces[0], w.traces, w.weight = candidate{}, w.traces[1:], w.weight-codec.Weight(oldest.Trace)
 		if s.givenUp == nil {
 			s.givenUp = make([]uint64, givenUpBits/64)
 		}
@@ -154,16 +155,30 @@ func bitOf(id string) (word int, bit uint64) {
 	return int(at / 64), 1 << (at % 64)
 }
 
-// adopt selects the waiting traces that have turned out to be the subscriber's.
+// adopt selects the waiting traces that have turned out to be the subscriber's. Those may tie further identifiers.
 func (s *selection) adopt() {
-	s.waiting.traces = slices.DeleteFunc(s.waiting.traces, func(t *analyze.Trace) bool {
-		if !s.has(t.Subscriber) {
-			return false
+	for again := true; again; {
+		again = false
+		s.waiting.traces = slices.DeleteFunc(s.waiting.traces, func(t candidate) bool {
+			if !s.has(t.Subscriber) {
+				return false
+			}
+			s.waiting.weight -= codec.Weight(t.Trace)
+			again = s.learn(t.others) || again
+			s.keep(t)
+			return true
+		})
+	}
+}
+
+// learn notes SUCIs and GPSIs of the owner, and reports whether one is new.
+func (s *selection) learn(others []string) (isNew bool) {
+	for _, id := range others {
+		if _, known := s.others[id]; !known && s.leftOut == 0 {
+			s.others[strings.Clone(id)], isNew = true, true
 		}
-		s.waiting.weight -= codec.Weight(t)
-		s.keep(t)
-		return true
-	})
+	}
+	return isNew
 }
 
 // mayLack reports whether a trace under that identifier may have been given up.
@@ -174,7 +189,12 @@ func (s *selection) mayLack(id string) bool {
 
 // traces returns the subscriber's traces in the order in which they began.
 func (s *selection) traces() []*analyze.Trace {
-	traces := slices.DeleteFunc(slices.Clone(s.selected.traces), func(t *analyze.Trace) bool { return !s.has(t.Subscriber) })
+	var traces []*analyze.Trace
+	for _, t := range s.selected.traces {
+		if s.has(t.Subscriber) {
+			traces = append(traces, t.Trace)
+		}
+	}
 	slices.SortStableFunc(traces, func(a, b *analyze.Trace) int {
 		return cmp.Or(a.Start.Compare(b.Start), cmp.Compare(b.DurationMS, a.DurationMS))
 	})

@@ -118,7 +118,7 @@ func TestSubscriberUnderEachID(t *testing.T) {
 func TestSubscriberLadder(t *testing.T) {
 	const want = `
 10:01:00.000 ID  ├───────>│        │        │  POST ue-authentications  201, 5.0 ms
-10:01:00.010 ID  ├───────>│        │        │  PUT …/1/5g-aka-confirmation  200, 5.0 ms
+10:01:00.010 ID  ├───────>│        │        │  PUT ue-authentications/1/5g-aka-confirmation  200, 5.0 ms
 10:01:00.020 ID  ├────────────────>│        │  GET am-data  200, 5.0 ms
 10:01:00.030 ID  ├─────────────────────────>│  POST sm-contexts
 10:01:00.035 ID  │        │        │<───────┤    GET sm-data  200, 5.0 ms
