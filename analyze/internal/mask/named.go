@@ -73,6 +73,10 @@ func (s *scan) member(m member, c class) (next int) {
 	switch c {
 	case secret:
 		return max(s.secretValue(m)-1, m.quote)
+	case secretText:
+		if isQuote(byteAt(s.text, m.at)) {
+			return s.member(m, secret)
+		}
 	case subscriber:
 		s.subscriberValue(m, true)
 	case pointee:
@@ -80,7 +84,7 @@ func (s *scan) member(m member, c class) (next int) {
 	case pointer:
 		if byteAt(s.text, m.at) == '"' {
 			path := s.text[m.at:stringEnd(s.text, m.at)]
-			inName.runs(path, func(from, to int) { s.pointedAt[classify(path[from:to])%pointee] = true })
+			inName.runs(path, func(from, to int) { s.pointedAt[classify(path[from:to])] = true })
 		}
 	case prose:
 		if byteAt(s.text, m.at) == '"' && m.at >= s.proseEnd {

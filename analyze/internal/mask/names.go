@@ -15,31 +15,37 @@ const (
 	prose   // an error's text, which may quote anything
 	pointer // names the member that a neighbouring value is for
 	pointee // that value
+	// secretText is a secret where it is a string. As an object it has members with names of their own.
+	secretText
 )
 
 // Names of JSON members, parameters and headers are compared in lower case, without - and _, and without a plural.
 var (
 	wholeNames = nameTable(map[class]string{
-		// TS 29.503 and 29.509 (vectors, anchor keys), 29.518 (UE context), 29.526 (EAP), 29.535 (AKMA),
-		// 29.559 (ProSe), 29.586 (sidelink positioning), 29.562 (IMS digest), 29.571 (MBS), 29.222 (CAPIF),
-		// and the names in the open cores' databases.
+		// names_test.go has the specification of each. The others are names in the open cores' databases.
+		// RAND stays, since it is of no use without AUTN and tells vectors apart.
 		secret: `kausf kseaf kamf kasme keyAmf keyVal nh ck ik kc ckPrime ikPrime xres xresStar hxresStar resStar sres
 			msk emsk mtk eapPayload eapMessage eapIdRsp kAkma kaf knrp knrProSe duik dusk duck kslp slpk ha1
+			autn auts sorXmacIue upuXmacIue ttlsInnerMethodContainer proSeAuthData gbaPushInfo gpi codeWord
 			authenticationInfo authorizationInfo opc opcValue opValue permanentKeyValue
 			authorization cookie setCookie client_assertion`,
-		subscriber: `ueIdExt externalId externalIndividualId externalIndividualIdentifier subscriberIdentifier
+		subscriber: `ueIdExt externalIndividualId externalIndividualIdentifier subscriberIdentifier
+			internalIndividualId internalIndividualIdentifier userEquipmentInfo addedUEs removedUEs applicationPortIds
+			sMaddressData calledIdentity callingIdentity calledAssertedIdentities fromAddress mediaInitiatorParty
+			wildcardedPui wildcardedPsi userName lineIdentifier csrn targetPduid bannedPduid
 			monitoringUEIdentifier publicIdentity privateIdentity publicIdentities privateIdentities publicIdentifier
 			imsPublicId stnSr gli gci nai e164`,
-		prose:   `detail reason title message error error_description`,
-		pointer: `path param iePath header name`,
-		pointee: `value newValue origValue`,
+		secretText: `5gAuthData`,
+		prose:      `detail reason title message error error_description`,
+		pointer:    `path param iePath header name`,
+		pointee:    `value newValue origValue`,
 		// These end as a key does, and are none.
 		harmless: `key monKey monitoringKey idempotencyKey publicKey`,
 	})
 	// endings cover whole families, such as encPermanentKey, cipheringKey, meKeyMaterial, cMsisdn and servedGPSI.
 	endings = nameTable(map[class]string{
 		secret:     `key keyMaterial pruk psk token secret password passwd credential`,
-		subscriber: `supi suci gpsi pei imsi msisdn imei imeisv impu impi ueId partyAddress partyAddresses`,
+		subscriber: `supi suci gpsi pei imsi msisdn imei imeisv impu impi ueId externalId rpauid partyAddress partyAddresses`,
 	})
 )
 

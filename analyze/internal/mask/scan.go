@@ -22,7 +22,7 @@ type scan struct {
 	subscribers bool
 	spans       []span
 
-	pointedAt [pointee]bool // the classes that pointers have named
+	pointedAt [secretText + 1]bool // the classes that pointers have named
 	pointees  []member
 	// The ends of the last values that were read whole. They keep nested values from being read again and again.
 	subscriberEnd, proseEnd, tokenEnd int

@@ -11,6 +11,8 @@ import (
 	"sbiscope/internal/sbi"
 )
 
+const authService = "nausf-auth"
+
 // learn makes and ends the ties that a request shows.
 func (f *Follower) learn(q *request) {
 	owner := q.resource.key
@@ -75,14 +77,16 @@ func (f *Follower) created(q *request) key {
 	if location.path != "" {
 		made = f.createdAt(q, location)
 	}
-	if answer := &q.Root.Response; answer.HasBody && !q.inPath && bytes.Contains(answer.Body, []byte("_links")) {
+	// Only the AUSF is known to link what is not under its Location, so other answers are searched only without one.
+	answer := &q.Root.Response
+	mayLink := answer.HasBody && !q.inPath && (made == 0 || q.asked.Resource.Service == authService)
+	if mayLink && bytes.Contains(answer.Body, []byte("_links")) {
 		for name, value := range sbi.Strings(answer.Body) {
 			if name != "href" {
 				continue
 			}
 			link := parseURI(value)
-			isUnder := link.authority == location.authority && strings.HasPrefix(link.path, location.path)
-			if made == 0 || !isUnder {
+			if made == 0 || link.authority != location.authority || !isUnder(link.path, location.path) {
 				f.linked(q, link)
 			}
 		}
@@ -100,7 +104,7 @@ func (f *Follower) createdAt(q *request, u uri) key {
 		return 0
 	case q.inPath && len(q.callbacks) == 0 && sbi.SubscriberIn(resource) != "":
 		return 0
-	case isPost && strings.HasPrefix(asked+"/", resource+"/"):
+	case isPost && isUnder(asked, resource):
 		return 0 // the collection itself, which is everybody's
 	case isPost && parent == asked:
 	case !isID(id) && !q.inPath && !(uri{path: resource}).hasID(""):
@@ -119,10 +123,16 @@ func (f *Follower) createdAt(q *request, u uri) key {
 	return made
 }
 
+// isUnder reports whether a path is that parent or lies below it.
+func isUnder(path, parent string) bool {
+	rest, ok := strings.CutPrefix(path, parent)
+	return ok && (rest == "" || rest[0] == '/')
+}
+
 // linked ties a link of a new resource, such as that for the confirmation of an authentication.
 func (f *Follower) linked(q *request, u uri) {
 	root, resource := f.rootOf(q, u)
-	if root != 0 && strings.HasPrefix(resource, q.asked.Resource.Resource+"/") && (uri{path: resource}).hasID("") {
+	if root != 0 && isUnder(resource, q.asked.Resource.Resource) && (uri{path: resource}).hasID("") {
 		f.tieContext(q, root.under(resource))
 	}
 }
@@ -153,7 +163,7 @@ func (f *Follower) rootOf(q *request, u uri) (root key, resource string) {
 
 // tieContext gives a context to the request's subscriber. Whoever had it before has lost it, even to nobody known.
 func (f *Follower) tieContext(q *request, k key) {
-	t := tie{kind: context, since: q.start(), brief: q.asked.Resource.Service == "nausf-auth"}
+	t := tie{kind: context, since: q.start(), brief: q.asked.Resource.Service == authService}
 	if last := q.Branch[len(q.Branch)-1]; q.Root.Status == http.StatusCreated && reachedProducer(last) {
 		t.owner = f.producers.endpoint(last)
 	}

@@ -4,6 +4,7 @@ package subscriber
 import (
 	"bytes"
 	"cmp"
+	"net/http"
 	"strings"
 
 	"sbiscope/analyze/internal/leg"
@@ -50,6 +51,13 @@ func (q *request) end() instant {
 
 func (q *request) succeeded() bool { return q.Root.Status >= 200 && q.Root.Status < 300 }
 
+// postsToCollection reports whether the request made a resource at the top of a service, where nothing is tied.
+func (q *request) postsToCollection() bool {
+	const slashes = len("///") // before the service, its version and the collection
+	asked := q.asked.Resource
+	return q.Root.Status == http.StatusCreated && asked.Service != "" && strings.Count(asked.Resource, "/") == slashes
+}
+
 // Of returns the subscriber of a request, unmasked, or "". That is the SUPI wherever this request or an earlier one
 // shows it. Requests must come in about the order in which they end. One that is still open may come again.
 func (f *Follower) Of(r *route.Route) string {
@@ -60,7 +68,7 @@ func (f *Follower) Of(r *route.Route) string {
 		return q.subscriber
 	}
 	// Where the path names the subscriber, its resource matters only to the callbacks that live and end with it.
-	if !q.inPath || q.asked.Method == "DELETE" || len(q.callbacks) > 0 {
+	if (!q.inPath || q.asked.Method == "DELETE" || len(q.callbacks) > 0) && !q.postsToCollection() {
 		f.follow(q)
 	}
 	if q.succeeded() {
@@ -95,7 +103,9 @@ func (f *Follower) readRequest(q *request) {
 				body.ReadMember(name, value)
 			}
 		}
-		q.readHeaderURIs()
+		if !q.asked.IsCallback() {
+			q.readHeaderURIs()
+		}
 	}
 	q.several = body.Several
 	inHead, inBody := cmp.Or(head.SUPI, head.Best()), body.Best()

@@ -1,6 +1,9 @@
 package subscriber
 
-import "time"
+import (
+	"maps"
+	"time"
+)
 
 // MaxTies bounds the sessions, contexts, callbacks and other identifiers that are tied to subscribers.
 // Past it, those that were used longest ago are forgotten.
@@ -129,49 +132,43 @@ func (ts *ties) applies(t *tie, start instant) bool {
 	return ok && t.holdsAt(start) && owner.holdsAt(start)
 }
 
-// isOver reports whether no request can come for a tie any more. Its result does not change during a sweep.
-func (ts *ties) isOver(t *tie, now instant) bool {
+// state tells whether a tie still serves a session, and whether no request can come for it any more.
+// Dropping the ties that are over changes the state of no other.
+func (ts *ties) state(t *tie, now instant) (isOpen, isOver bool) {
 	if t.kind == callback && t.owner != 0 {
 		owner, ok := ts.all[t.owner]
-		return !ok || int32(t.since-owner.since) < 0 || (owner.kind != callback && ts.isOver(&owner, now))
+		if !ok || int32(t.since-owner.since) < 0 {
+			return false, true
+		}
+		t = &owner
 	}
-	return (t.brief && t.since.longBefore(now)) || (t.until != 0 && t.until.longBefore(now))
+	isOpen = t.subscriber != nil && !t.brief && t.until == 0
+	return isOpen, (t.brief && t.since.longBefore(now)) || (t.until != 0 && t.until.longBefore(now))
 }
 
 // sweep drops the ties that are over and, where the table stays full, those that were used longest ago.
 func (ts *ties) sweep(now instant) (forgotten int64) {
-	var byAge [4 * epochsPerLimit]int
+	var byAge [4 * epochsPerLimit]struct{ all, open int }
 	age := func(t *tie) int { return min(int(ts.epoch-t.used), len(byAge)-1) }
 	for k, t := range ts.all {
-		if ts.isOver(&t, now) {
+		isOpen, isOver := ts.state(&t, now)
+		if isOver {
 			delete(ts.all, k)
-		} else {
-			byAge[age(&t)]++
+			continue
+		}
+		byAge[age(&t)].all++
+		if isOpen {
+			byAge[age(&t)].open++
 		}
 	}
 	oldest := len(byAge)
-	for excess := len(ts.all) - (ts.most() - ts.most()/freedShare); excess > 0; excess -= byAge[oldest] {
+	for excess := len(ts.all) - (ts.most() - ts.most()/freedShare); excess > 0; excess -= byAge[oldest].all {
 		oldest--
+		forgotten += int64(byAge[oldest].open)
 	}
 	if oldest < len(byAge) {
-		forgotten = ts.forget(func(t tie) bool { return age(&t) >= oldest })
+		maps.DeleteFunc(ts.all, func(_ key, t tie) bool { return age(&t) >= oldest })
 	}
 	ts.nextSweep = min(max(2*len(ts.all), minSweep), ts.most())
-	return forgotten
-}
-
-// forget drops the idle ties, and counts those that had not ended. Callbacks go first, since their contexts tell that.
-func (ts *ties) forget(isIdle func(tie) bool) (forgotten int64) {
-	for _, callbacks := range []bool{true, false} {
-		for k, t := range ts.all {
-			if (t.kind == callback) != callbacks || !isIdle(t) {
-				continue
-			}
-			if t.subscriber != nil && !t.brief && t.until == 0 && (!callbacks || ts.all[t.owner].until == 0) {
-				forgotten++
-			}
-			delete(ts.all, k)
-		}
-	}
 	return forgotten
 }

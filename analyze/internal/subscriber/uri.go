@@ -1,6 +1,8 @@
 package subscriber
 
 import (
+	"encoding/binary"
+	"math/bits"
 	"net/url"
 	"strings"
 
@@ -18,13 +20,21 @@ func keyOfID(id string) key { return key(xxh3.HashString(id) | 1) }
 // keyOfHost is the same for every spelling of an authority.
 func keyOfHost(authority string) key {
 	short := strings.TrimSuffix(strings.TrimSuffix(authority, ":80"), ":443")
-	return key(xxh3.HashStringSeed(strings.ToLower(short), 1) | 1)
+	// Of the characters of an authority, this bit tells apart only the cases of a letter.
+	const lowerCase = 0x2020202020202020
+	k := key(0).with(uint64(len(short)))
+	for ; len(short) >= 8; short = short[8:] {
+		k = k.with(binary.LittleEndian.Uint64([]byte(short[:8])) | lowerCase)
+	}
+	var last [8]byte
+	copy(last[:], short)
+	return k.with(binary.LittleEndian.Uint64(last[:]) | lowerCase)
 }
 
 func (k key) with(sum uint64) key {
 	const odd = 0x9e3779b97f4a7c15
-	mixed := (uint64(k) ^ sum) * odd
-	return key(mixed ^ mixed>>32 | 1)
+	high, low := bits.Mul64(uint64(k)^sum, odd)
+	return key(high ^ low | 1)
 }
 
 // under returns the key of a path below k.
