@@ -117,7 +117,10 @@ var stories = map[string][]call{
 		creates("$B", "", ""), modifies("4", ""),
 	},
 	"a context in a body": {
-		{request: "PUT /namf-comm/v1/ue-contexts/$A", body: `{"smContextRef":"http://smf-a.example.org$SM/8"}`, want: "$A"},
+		{
+			request: "PUT /namf-comm/v1/ue-contexts/$A", want: "$A",
+			body: `{"smContextRef":"http://smf-a.example.org$SM/8"}`,
+		},
 		modifies("8", "$A"),
 	},
 	"a redirect": {
@@ -132,7 +135,10 @@ var stories = map[string][]call{
 			request: "POST $UEAU", body: `{"supiOrSuci":"$SUCI"}`, status: 201, lasts: 150, want: "$A",
 			answer: `{"_links":{"5g-aka":{"href":"http://smf-a.example.org$UEAU/77/5g-aka-confirmation"}}}`,
 		},
-		{request: "POST /nudm-ueau/v1/$SUCI/security-information/generate-auth-data", to: udm1, answer: `{"supi":"$A"}`, want: "$A"},
+		{
+			request: "POST /nudm-ueau/v1/$SUCI/security-information/generate-auth-data", to: udm1,
+			answer: `{"supi":"$A"}`, want: "$A",
+		},
 		{request: "PUT $UEAU/77/5g-aka-confirmation", status: 401, want: "$A"},
 	},
 	"the AUSF resolves a SUCI": {
@@ -235,7 +241,7 @@ func TestFollowedSubscribersKeepTheirPseudonym(t *testing.T) {
 	traces := analyse(t, pcapOf(t, tell(story).packets()), pipeline.Options{MaskKey: []byte("key")}).traces
 	for _, trace := range traces {
 		if trace.Subscriber != traces[0].Subscriber || !strings.HasPrefix(trace.Subscriber, "imsi-anon") {
-			t.Errorf("%s is about %q, and the first request about %q", trace.Path, trace.Subscriber, traces[0].Subscriber)
+			t.Errorf("%s is about %q, and the first about %q", trace.Path, trace.Subscriber, traces[0].Subscriber)
 		}
 	}
 }

@@ -82,7 +82,8 @@ func twoSubscribers(t *testing.T) string {
 func askAbout(t *testing.T, path, id string, flags ...string) (output, errors string) {
 	t.Helper()
 	var out, errs strings.Builder
-	cmd := exec.CommandContext(t.Context(), "sbiscope", append([]string{"analyze", path, "--subscriber", id}, flags...)...)
+	args := append([]string{"analyze", path, "--subscriber", id}, flags...)
+	cmd := exec.CommandContext(t.Context(), "sbiscope", args...)
 	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), maskKeyVariable+"=key"), &out, &errs
 	if err := cmd.Run(); (err != nil) != (out.Len() == 0) {
 		t.Fatalf("--subscriber %s: %v, with %d bytes of output", id, err, out.Len())

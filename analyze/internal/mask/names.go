@@ -44,8 +44,9 @@ var (
 	})
 	// endings cover whole families, such as encPermanentKey, cipheringKey, meKeyMaterial, cMsisdn and servedGPSI.
 	endings = nameTable(map[class]string{
-		secret:     `key keyMaterial pruk psk token secret password passwd credential`,
-		subscriber: `supi suci gpsi pei imsi msisdn imei imeisv impu impi ueId externalId rpauid partyAddress partyAddresses`,
+		secret: `key keyMaterial pruk psk token secret password passwd credential`,
+		subscriber: `supi suci gpsi pei imsi msisdn imei imeisv impu impi ueId externalId rpauid
+			partyAddress partyAddresses`,
 	})
 )
 

@@ -41,7 +41,7 @@ func (q *request) releases() bool {
 		return false
 	}
 	rest := strings.TrimSuffix(q.resource.rest, "/")
-	asks := rest == "/release" || rest == "/delete" || (rest == "" && q.asked.Method == "DELETE")
+	asks := rest == "/release" || rest == "/delete" || (rest == "" && q.asked.Method == http.MethodDelete)
 	return asks && (q.succeeded() || q.Root.Status == http.StatusNotFound)
 }
 
@@ -69,7 +69,7 @@ func (f *Follower) created(q *request) key {
 	if q.resource.key != 0 && q.resource.kind == context {
 		return 0 // it is under that one
 	}
-	if q.inPath && len(q.callbacks) == 0 && q.asked.Method == "PUT" {
+	if q.inPath && len(q.callbacks) == 0 && q.asked.Method == http.MethodPut {
 		return 0 // its path is that of the request
 	}
 	var made key
@@ -98,7 +98,7 @@ func (f *Follower) createdAt(q *request, u uri) key {
 	asked := strings.TrimRight(q.asked.Resource.Resource, "/")
 	root, resource := f.rootOf(q, u)
 	id := resource[strings.LastIndexByte(resource, '/')+1:]
-	isPost := q.asked.Method == "POST" && asked != ""
+	isPost := q.asked.Method == http.MethodPost && asked != ""
 	switch parent := strings.TrimSuffix(resource[:len(resource)-len(id)], "/"); {
 	case root == 0:
 		return 0

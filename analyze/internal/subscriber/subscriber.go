@@ -68,7 +68,7 @@ func (f *Follower) Of(r *route.Route) string {
 		return q.subscriber
 	}
 	// Where the path names the subscriber, its resource matters only to the callbacks that live and end with it.
-	if (!q.inPath || q.asked.Method == "DELETE" || len(q.callbacks) > 0) && !q.postsToCollection() {
+	if (!q.inPath || q.asked.Method == http.MethodDelete || len(q.callbacks) > 0) && !q.postsToCollection() {
 		f.follow(q)
 	}
 	if q.succeeded() {
