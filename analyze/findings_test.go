@@ -51,11 +51,13 @@ func misdirected(next node) hops {
 }
 
 // findingCases holds, for each kind, traffic that raises it once, and near misses that must not.
-var findingCases = []struct {
+type findingCase struct {
 	kind, node, says string
 	raises           hops
 	misses           []hops
-}{
+}
+
+var findingCases = []findingCase{
 	{"loop", "12", "back to SCP scp1.example.org", chain(0, amf, scp1, scp2, scp1).fail(400, "MSG_LOOP_DETECTED"),
 		[]hops{chain(0, amf, scp1, scp2, udm1).and(chain(0.05, amf, scp2, scp1, udm1))}},
 	{"loop", "11", "to itself", chain(0, amf, scp1, scp1).fail(400, "MSG_LOOP_DETECTED"), nil},
@@ -98,6 +100,7 @@ var findingCases = []struct {
 	{"error_rewritten", "21", "got 404 USER_NOT_FOUND", roaming().fail(404, "USER_NOT_FOUND")[2:].and(roaming()[:2].fail(500, "SYSTEM_FAILURE")),
 		[]hops{roaming().fail(404, "USER_NOT_FOUND"), roaming().fail(404, "USER_NOT_FOUND")[1:].and(roaming()[:1].fail(500, "SYSTEM_FAILURE"))}},
 	{"unanswered", "101", "INTERNAL_ERROR", healthy().each(func(h *hop) { h.reset = true }), []hops{healthy().each(func(h *hop) { h.status = 0 })}},
+	{"sepp_bypassed", "11", "straight to UDM udm.5gc.mnc002.mcc001", bypass(), []hops{border(), border().and(viaSEPPs(50))}},
 	{"token_expired", "1", "1m0s before", withToken("nudm-sdm", `"UDM"`, -time.Minute), []hops{withToken("nudm-sdm", `"UDM"`, time.Second)}},
 	{"token_scope_mismatch", "1", `"nudm-uecm"`, withToken("nudm-uecm", `"UDM"`, time.Hour),
 		[]hops{withToken("nudm-uecm nudm-sdm", `"UDM"`, time.Hour).with("3gpp-sbi-access-scope", "nudm-sdm nudm-sdm:am-data:read"),
@@ -123,12 +126,52 @@ var findingCases = []struct {
 		[]hops{healthy().budgets(2, 1), chain(0, amf, scp1, scp2).budgets(1, 0).fail(502, "MAX_SCP_HOPS_REACHED")}},
 	{"status_cause_mismatch", "101", "pairs that cause with 503", healthy().fail(500, "NF_CONGESTION"),
 		[]hops{healthy().fail(503, "NF_CONGESTION"), healthy().fail(500, "A_CAUSE_OF_THE_API")}},
+	{"status_cause_mismatch", "101", "pairs that cause with 502", healthy().fail(500, "INBOUND_SERVER_ERROR"), nil},
+	{"status_cause_mismatch", "101", "Clause 5.2.7.2", healthy().fail(500, "TARGET_NF_NOT_REACHABLE"), nil},
 	{"error_without_server", "101", "no Server header", healthy().fail(404, "X").without("server"), []hops{healthy().fail(404, "X"), healthy()}},
 	{"relay_without_via", "11", "did not add itself", healthy().fail(404, "X").on(0, func(h *hop) { h.response = h.response[:4] }),
 		[]hops{healthy().fail(404, "X"), chain(0, amf, scp1).fail(504, "TARGET_NF_NOT_REACHABLE")}},
 	{"retransmission_unreported", "11", "and then", failedReselection(), []hops{failedReselection("3gpp-sbi-response-info", "request-retransmitted=true"), reselection()}},
 	{"callback_header_dropped", "11", "Nudm_SDM_Notification", callback()[:1].and(callback()[1:].without("3gpp-sbi-callback")),
 		[]hops{callback().on(2, func(h *hop) { h.request.drop("3gpp-sbi-callback") })}},
+	{"callback_header_dropped", "21", "SEPP sepp2.example.net", telescopicCallback().on(2, func(h *hop) { h.request.drop("3gpp-sbi-callback") }),
+		[]hops{telescopicCallback()}},
+	{"callback_header_missing", "1", `"/namf-callback/v1/sdm"`, notification("/namf-callback/v1/sdm", healthy()), []hops{
+		notification("/namf-callback/v1/sdm", healthy()).with("3gpp-sbi-callback", "Nudm_SDM_Notification"),
+		notification("/namf-callback/v1/sdm", chain(0, amf, udm1)),
+		notification("/nnrf-nfm/v1/nf-status-notify", chain(0, nrf, scp1)).without(targetHeader),
+		notification("/nudr-dr/v2/subscription-data/subs-to-notify", healthy()),
+	}},
+	{"response_info_dropped", "11", "no-retry=true", responseInfo("", "no-retry=true"),
+		[]hops{responseInfo("No-Retry=true", "no-retry=true"), responseInfo("", "no-retry=false")}},
+	{"response_info_dropped", "11", "nfinst=" + udmInstance, responseInfo("request-retransmitted=true", "request-retransmitted=true; nfinst="+udmInstance),
+		[]hops{responseInfo("request-retransmitted=true; nfinst="+udmInstance, "request-retransmitted=true")}},
+	{"nrf_error_mistranslated", "11", "gives 502 NF_DISCOVERY_ERROR", after(discovery(1, "").fail(429, "NF_CONGESTION_RISK"), 429, "NF_CONGESTION_RISK"),
+		[]hops{after(discovery(1, "").fail(503, "NF_CONGESTION"), 502, "NF_DISCOVERY_ERROR"), after(discovery(20, "").fail(503, "NF_CONGESTION"), 500, "X")}},
+	{"nrf_error_mistranslated", "11", "gives a 4xx", after(discovery(1, "").fail(403, "X"), 502, "NF_DISCOVERY_ERROR"),
+		[]hops{after(discovery(1, "").fail(403, "X"), 400, "Y"), after(grant(1, "nudm-sdm", time.Hour).fail(400, "X"), 500, "Y")}},
+	{"nrf_error_mistranslated", "11", "gives 400 NF_DISCOVERY_FAILURE", after(discovery(1, `{"nfInstances":[]}`), 504, "X"), []hops{
+		after(discovery(1, `{"nfInstances":[]}`), 400, "NF_DISCOVERY_FAILURE"),
+		after(discovery(1, `{"nfInstances":[],"nfInstanceList":{"`+udmInstance+`":{}}}`), 504, "X"),
+	}},
+	{"nrf_error_mistranslated", "11", "gives 504 NRF_NOT_REACHABLE", after(discovery(1, "").each(func(h *hop) { h.reset = true }), 500, "X"), []hops{
+		after(discovery(1, "").each(func(h *hop) { h.reset = true }), 504, "NRF_NOT_REACHABLE"),
+		after(discovery(1, "").each(func(h *hop) { h.status = 0 }), 500, "X"),
+	}},
+	{"rejected_token_reused", "11", "just got 401", repeatedWith(oldToken), []hops{repeatedWith(newToken)}},
+	{"rejected_token_reused", "11", "just got 401", rejected().and(withSCPToken(1000, oldToken)), []hops{
+		rejected().and(withSCPToken(1000, newToken)),
+		rejected().and(withSCPToken(5, oldToken)),
+		rejected().and(withSCPToken(90_000, oldToken)),
+		rejected().and(withSCPToken(1000, oldToken).with("authorization", oldToken)),
+	}},
+	{"error_incomplete", "101", "without Allow", healthy().fail(405, "X"), []hops{healthy().fail(405, "X").answerWith("allow", "")}},
+	{"error_incomplete", "101", "without WWW-Authenticate", healthy().fail(401, "X"), []hops{rejected()}},
+	{"error_incomplete", "101", "without Accept-Patch", healthy().with(":method", "PATCH").fail(415, "X"), []hops{healthy().fail(415, "X")}},
+	{"error_incomplete", "101", "without invalidParams", healthy().fail(400, "MANDATORY_IE_MISSING"), []hops{
+		healthy().fail(400, "INVALID_MSG_FORMAT"),
+		healthy().fail(400, "").each(func(h *hop) { h.answer = `{"cause":"MANDATORY_IE_MISSING","invalidParams":[{"param":"/a"}]}` }),
+	}},
 	{"originating_network_missing", "21", "SEPP sepp2.example.net", roaming().without("3gpp-sbi-originating-network-id"),
 		[]hops{roaming().on(1, func(h *hop) { h.request.drop("3gpp-sbi-originating-network-id") })}},
 	{"malformed_header", "1", "from 0 to 31", healthy().with("3gpp-sbi-message-priority", "32"), []hops{healthy().with("3gpp-sbi-message-priority", "31")}},
@@ -136,7 +179,7 @@ var findingCases = []struct {
 
 func TestEachFindingIsRaisedAndItsNearMissesAreNot(t *testing.T) {
 	raised, missed := map[string]bool{}, map[string]bool{}
-	for _, c := range findingCases {
+	for _, c := range slices.Concat(findingCases, faultCases) {
 		raised[c.kind], missed[c.kind] = true, missed[c.kind] || len(c.misses) > 0
 		t.Run(c.kind, func(t *testing.T) {
 			o := c.raises.analyse(t)
@@ -167,9 +210,10 @@ func TestEachFindingIsRaisedAndItsNearMissesAreNot(t *testing.T) {
 
 func TestConformingTrafficRaisesNothing(t *testing.T) {
 	for name, c := range map[string]hops{
-		"chain": healthy(), "roaming": roaming(), "reselection": reselection(), "callback": callback(),
+		"chain": healthy(), "roaming": roaming(), "callback": callback(),
 		"error": roaming().fail(404, "USER_NOT_FOUND"), "redirect": redirect(0, scp1, scp2).and(chain(10, amf, scp2, udm1)),
-		"token": withToken("nudm-sdm", `"UDM"`, time.Hour), "no Via": healthy().without("via", hopsHeader),
+		"reselection": reselection()[:2].and(reselection()[2:].fail(500, "NF_FAILOVER")),
+		"token":       withToken("nudm-sdm", `"UDM"`, time.Hour), "no Via": healthy().without("via", hopsHeader),
 	} {
 		if found := c.analyse(t).findings(""); len(found) > 0 {
 			t.Errorf("%s: %s: %s", name, found[0].Kind, found[0].Message)

@@ -41,7 +41,8 @@ func (c *Case) Failure() *Failure {
 	}
 	f.Reason = sbi.ParseReason(l.Status, l.Response.Body)
 	f.Cause += f.Reason.Gist()
-	if cause, listed := sbi.Causes[l.Cause()]; listed {
+	cause, listed := sbi.CauseFrom(l.Cause(), c.Originator.Type)
+	if listed {
 		f.Clause, f.Meaning, f.Advice = cause.Clause(), cause.Meaning, say(cause.Advice)
 	} else if l.Cause() != "" {
 		f.Meaning = "" // the cause is one of the service's own API, and says more than the status
