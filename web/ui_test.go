@@ -50,7 +50,7 @@ func TestFromUploadToMessage(t *testing.T) {
 
 			b.click(".what a")
 			b.see(".verdict", "1 routing loop")
-			b.see(".ring .fault", "scp3.example.org")
+			b.see(".incident .blame", "does not show which relay")
 			b.click(".incident p")
 			b.see(".advice", "6.10.10")
 			b.see(".facts", "Node that closed the ringSCP scp3.example.org")
