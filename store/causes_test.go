@@ -56,14 +56,14 @@ func testLookBack(s *subject) {
 // testFactsBySource has a relay whose earlier ID is an alias in one source, and a node of its own in another.
 func testFactsBySource(s *subject) {
 	s.open()
-	early := node("192.0.2.99", "", "SCP")
+	early, loop := node("192.0.2.99", "", "SCP"), circled(3, epoch.Add(time.Minute))
 	s.write(
 		&store.Batch{Source: "a", Seq: 1, Traces: []*analyze.Trace{delivered(1, epoch, early)}},
 		&store.Batch{Source: "a", Seq: 2, Nodes: []analyze.NodeInfo{{Node: *scp2, Aliases: []string{early.ID}}}},
-		&store.Batch{Source: "b", Traces: []*analyze.Trace{delivered(2, epoch, early), circled(3, epoch.Add(time.Minute))}},
+		&store.Batch{Source: "b", Traces: []*analyze.Trace{delivered(2, epoch, early), loop}},
 	)
 	s.checkForwarding(store.Scope{},
-		[]*analyze.Trace{delivered(1, epoch, scp2), delivered(2, epoch, early), circled(3, epoch.Add(time.Minute))})
+		[]*analyze.Trace{delivered(1, epoch, scp2), delivered(2, epoch, early), loop})
 	s.equal("the culprit from both sources", s.incidents(store.Scope{})[0].Culprit, scp2)
 }
 
@@ -92,8 +92,9 @@ func testConnections(s *subject) {
 		s.Helper()
 		in := s.incidents(scope)[0]
 		s.equal(fmt.Sprint("the incident in ", scope),
-			[]any{in.Requests, in.Connections, in.First, in.Last, in.Confidence + " " + in.Message, in.Examples, in.Culprit},
-			[]any{requests, connections, at(first), at(last), words, examples, udm})
+			[]any{in.Requests, in.Connections, in.First, in.Last, in.Confidence + " " + in.Message, in.Examples},
+			[]any{requests, connections, at(first), at(last), words, examples})
+		s.equal("its culprit", in.Culprit, udm)
 	}
 	check(store.Scope{}, 0, 3, 100, 90_000, "certain connection 2")
 	check(store.Scope{To: at(300)}, 0, 1, 100, 100, "likely connection 1")

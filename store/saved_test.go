@@ -25,7 +25,9 @@ import (
 //	go test ./store -run TestSave -save testdata/v2
 var saveTo = flag.String("save", "", "write the stores of the current schema into this new folder")
 
-var restorers = map[string]func(*subject, []byte) string{"sqlite.db": restoreSQLite, "clickhouse.sql": restoreClickHouse}
+var restorers = map[string]func(*subject, []byte) string{
+	"sqlite.db": restoreSQLite, "clickhouse.sql": restoreClickHouse,
+}
 
 func TestSavedStoresOpen(t *testing.T) {
 	folders, _ := filepath.Glob("testdata/v*")

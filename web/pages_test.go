@@ -94,7 +94,8 @@ func TestALoopInProgressIsShown(t *testing.T) {
 	tap := store.Source{ID: "tap", Kind: "tap", State: "running", Loops: circling.Incidents()}
 	check(t, s.store.PutSource(t.Context(), tap))
 	incident := "/incidents/" + tap.Loops[0].ID
-	wantPage(t, s.get("/"), 200, "1 routing loop in progress: 4 requests", "Node that closed the ring", "scp3.example.org", `class="ring"`, incident)
+	wantPage(t, s.get("/"), 200, "1 routing loop in progress: 4 requests", "Node that closed the ring",
+		"scp3.example.org", `class="ring"`, incident)
 	wantPage(t, s.get(incident), 200, "in progress", "No trace is stored yet", "What to check")
 	wantPage(t, s.get("/api/v1"+incident), 200, `"requests":4`)
 	wantPage(t, s.get("/traces/"+traces[0].ID), 404, "may not be stored yet")
@@ -111,7 +112,8 @@ func TestALoopInProgressIsShown(t *testing.T) {
 func TestPagesTellTheCulpritAndTheEvidence(t *testing.T) {
 	s := serve(t, sqliteWith(t, example("via-loop.pcap"), example("redirect-loop.pcap")), Config{})
 	loop := s.traces(store.Query{Finding: "loop"})[0]
-	wantPage(t, s.get("/traces?finding=loop"), 200, "scp3 <em>closed the ring</em>", "scp1 <em>made the error</em>", "marked blameless")
+	wantPage(t, s.get("/traces?finding=loop"), 200, "scp3 <em>closed the ring</em>",
+		"scp1 <em>made the error</em>", "marked blameless")
 	wantPage(t, s.get("/topology"), 200, "node looped", ">in loop<")
 	wantPage(t, s.get("/"), 200, "4 of ", "<b>4</b>Looped", "<b>2</b>In redirect loops")
 	for _, path := range []string{"/traces/" + loop.ID, "/incidents/" + loop.Findings[0].Incident} {

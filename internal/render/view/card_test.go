@@ -9,12 +9,16 @@ import (
 
 func TestOnlyTheCulpritOfALoopIsAtFault(t *testing.T) {
 	frame := Frame{Links: at("/")}
-	wrong, closer := &analyze.Node{ID: "1", Type: "SCP", Name: "wrong"}, &analyze.Node{ID: "2", Type: "SCP", Name: "closer"}
+	wrong := &analyze.Node{ID: "1", Type: "SCP", Name: "wrong"}
+	closer := &analyze.Node{ID: "2", Type: "SCP", Name: "closer"}
 	trace := &analyze.Trace{
 		Route: []*analyze.Node{wrong, closer, wrong},
-		Legs:  []analyze.Leg{{From: wrong, To: closer, RouteIndex: 1}, {From: closer, To: wrong, RouteIndex: 2, Parent: new(0)}},
+		Legs: []analyze.Leg{
+			{From: wrong, To: closer, RouteIndex: 1}, {From: closer, To: wrong, RouteIndex: 2, Parent: new(0)},
+		},
 		Findings: []analyze.Finding{{
-			Kind: "loop", Severity: analyze.SeverityError, Incident: "i", Node: closer, Cycle: []*analyze.Node{wrong, closer},
+			Kind: "loop", Severity: analyze.SeverityError, Incident: "i", Node: closer,
+			Cycle: []*analyze.Node{wrong, closer},
 		}},
 	}
 	in := analyze.NewIncident(trace, &trace.Findings[0])
@@ -43,8 +47,10 @@ func TestTheOverviewFoldsConsequencesAndBackground(t *testing.T) {
 		"7 requests failed for errors about single subscribers", "!card incident failure")
 	second := Overview{Links: at("/?cursor=1"), Incidents: incidents[1:], Others: incidents[:1]}
 	holds(t, frame, second, "card incident failure", "Caused by")
-	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[0], All: incidents}, "Failed connections", "Error a")
-	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[1], All: incidents}, `"/incidents/root"`, "!at fault")
+	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[0], All: incidents},
+		"Failed connections", "Error a")
+	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[1], All: incidents},
+		`"/incidents/root"`, "!at fault")
 
 	first.Timeline = store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 9, Errors: 2, Unanswered: 3}}}
 	holds(t, frame, first, "5 of 9 requests failed")

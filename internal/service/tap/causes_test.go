@@ -49,7 +49,8 @@ func TestTheAlarmNamesACulpritAtOnce(t *testing.T) {
 	r := newRig(t, "")
 	o := &observer{writer: new(writer), metrics: newMetrics(), log: r.Log}
 	for _, culprit := range []*analyze.Node{nil, nil, {ID: "1", Name: "scp1"}, {ID: "1", Name: "scp1"}} {
-		o.loop(&analyze.Trace{Findings: []analyze.Finding{{Kind: "loop", Incident: "i", Culprit: culprit, Evidence: "why"}}})
+		f := analyze.Finding{Kind: "loop", Incident: "i", Culprit: culprit, Evidence: "why"}
+		o.loop(&analyze.Trace{Findings: []analyze.Finding{f}})
 	}
 	if log := r.logged(); strings.Count(log, "msg=loop") != 2 || strings.Count(log, "culprit=scp1 evidence=why") != 1 {
 		t.Error("want one line without a culprit, and one with it")

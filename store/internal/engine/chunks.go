@@ -130,7 +130,8 @@ func (s *snapshot) readSpans(
 		ids []int64
 	)
 	q := s.sql()
-	err := q.each(ctx, "SELECT DISTINCT chunk FROM "+q.Unmerged(table)+" WHERE "+q.within("start", spans...), func() error {
+	query := "SELECT DISTINCT chunk FROM " + q.Unmerged(table) + " WHERE " + q.within("start", spans...)
+	err := q.each(ctx, query, func() error {
 		ids = append(ids, id)
 		return nil
 	}, &id)

@@ -178,7 +178,8 @@ func (s *snapshot) activeNodes(ctx context.Context, p span) (map[string]bool, ro
 	}
 	var source, client, server string
 	ends, q := map[string][]string{}, s.sql()
-	query := "SELECT DISTINCT source, client, server FROM " + q.Unmerged("connections") + " WHERE " + q.within("start", p)
+	query := "SELECT DISTINCT source, client, server FROM " + q.Unmerged("connections") +
+		" WHERE " + q.within("start", p)
 	err = q.each(ctx, query, func() error {
 		ends[source] = append(ends[source], client, server)
 		return nil
