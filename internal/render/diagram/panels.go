@@ -74,12 +74,13 @@ func (g *panels) draw() {
 	}
 }
 
-// collect sorts the boxes into panels. The head of each is the box of its relays that has the most links.
+// collect sorts the boxes into panels. The head of each is its relay with the most loops, or else links.
 func (g *panels) collect() {
-	links := map[*box]int{}
+	links, loops := map[*box]int{}, map[*box]int64{}
 	for _, b := range g.bundles {
-		links[g.boxes[b.from]] += b.links
-		links[g.boxes[b.to]] += b.links
+		for _, end := range []*box{g.boxes[b.from], g.boxes[b.to]} {
+			links[end], loops[end] = links[end]+b.links, loops[end]+b.Loops
+		}
 	}
 	bySite := map[*peer]*panel{}
 	g.panelOf = map[*box]*panel{}
@@ -90,7 +91,7 @@ func (g *panels) collect() {
 			bySite[b.site], g.all = p, append(g.all, p)
 		}
 		g.panelOf[b], p.members, p.nodes = p, append(p.members, b), p.nodes+b.members
-		if b.onTrunk() && (p.head == nil || links[b] > links[p.head]) {
+		if b.onTrunk() && (p.head == nil || cmp.Or(cmp.Compare(loops[b], loops[p.head]), links[b]-links[p.head]) > 0) {
 			p.head = b
 		}
 	}
@@ -105,7 +106,7 @@ func (g *panels) collect() {
 		case b.site == nil:
 			return -1
 		default:
-			return cmp.Or(cmp.Compare(a.site.Type, b.site.Type), cmp.Compare(a.site.Name, b.site.Name))
+			return cmp.Or(cmp.Compare(a.site.Type, b.site.Type), cmp.Compare(a.head.Name, b.head.Name))
 		}
 	})
 }

@@ -129,6 +129,11 @@ func joinSharedRelays(peers []*peer) {
 		}
 		return p
 	}
+	join := func(a, b *peer) {
+		if root(a) != root(b) {
+			joined[root(a)] = root(b)
+		}
+	}
 	served := func(f flow) bool { return !f.relays() && f.site != nil }
 	for _, relay := range peers {
 		if relay.site != relay {
@@ -145,11 +150,21 @@ func joinSharedRelays(peers []*peer) {
 				total += f.requests
 			}
 		}
+		var largest *peer
 		for _, f := range flows {
-			shares := served(f) && f.site.Type == relay.Type && bySite[f.site]*sharedLoad >= total
-			if shares && root(f.site) != root(relay) {
-				joined[root(relay)] = root(f.site)
+			if !served(f) || f.site == relay || f.site.Type != relay.Type {
+				continue
 			}
+			if bySite[f.site]*sharedLoad >= total {
+				join(relay, f.site)
+			}
+			if largest == nil || bySite[f.site] > bySite[largest] {
+				largest = f.site
+			}
+		}
+		// Among many relays that share their nodes, none has a large part of another's.
+		if largest != nil && bySite[relay]*2 < total {
+			join(relay, largest)
 		}
 	}
 	for _, p := range peers {
