@@ -106,6 +106,10 @@ func TestLabelsOfTheShowcaseAreClear(t *testing.T) {
 	b.wantClearLabels()
 	b.click(".chip.cause")
 	b.until(`document.querySelectorAll("#map .fault").length === 1 && !` + element("#map") + `.textContent.includes("UDR")`)
+	b.see("#map .closing", "looped")
+	b.click(`.chip.cause[title*="slow"]`)
+	b.see("#map .fault", "udr1.hill")
+	b.until("!" + element("#map .closing"))
 
 	evaluate[bool](b, `!!(document.querySelector("#map .node .type").textContent = "W".repeat(40))`)
 	if faults := strings.Join(evaluate[[]string](b, labelFaults), "\n"); !strings.Contains(faults, "leaves its box") {

@@ -44,7 +44,8 @@ type TopologyView struct {
 	Rows  []LinkRow
 	// Causes choose an incident, and Opened close a group or a pool.
 	Causes, Opened []Choice
-	Focus          string // the name of the node
+	// Subject is the name of the chosen node, or the title of the incident.
+	Subject string
 }
 
 // Choice is a link that changes what the topology shows.
@@ -64,12 +65,15 @@ func (t Topology) View() TopologyView {
 		PodHref:  t.Node, LinkHref: t.between, OpenHref: t.toggle,
 	}
 	if t.Focus != nil {
-		options.Focus, v.Focus = t.Focus.ID, strings.TrimSpace(t.Focus.Type+" "+names.Node(t.Focus))
+		options.Focus, v.Subject = t.Focus.ID, strings.TrimSpace(t.Focus.Type+" "+names.Node(t.Focus))
+	}
+	if t.Incident != nil {
+		v.Subject = names.Sentence(t.Incident.Title)
 	}
 	if len(graph.Nodes) > maxSteadyNames {
 		options.Names = nil
 	}
-	v.Map = diagram.Topology(graph, options)
+	v.Map = diagram.Topology(t.withoutOtherLoops(graph), options)
 	for _, group := range v.Map.Opened {
 		text := group.Type
 		if group.Relay != nil {

@@ -66,6 +66,24 @@ func (t Topology) touchedByIncident() store.Topology {
 	})
 }
 
+// withoutOtherLoops keeps a ring from standing out in the drawing of an incident that has no part in it.
+func (t Topology) withoutOtherLoops(part store.Topology) store.Topology {
+	if t.Incident == nil {
+		return part
+	}
+	ring := t.Incident.Cycle
+	inRing := func(id string) bool {
+		return slices.ContainsFunc(ring, func(n *analyze.Node) bool { return n.PoolOrSelf().ID == id })
+	}
+	part.Links = slices.Clone(part.Links)
+	for i, link := range part.Links {
+		if !inRing(link.From) || !inRing(link.To) {
+			part.Links[i].Loops = 0
+		}
+	}
+	return part
+}
+
 // subgraph gives the wanted links, with their ends and the given nodes.
 func (t Topology) subgraph(nodes map[string]bool, wanted func(store.Link) bool) (part store.Topology) {
 	for _, link := range t.Graph.Links {
