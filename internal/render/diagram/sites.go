@@ -129,47 +129,49 @@ func joinSharedRelays(peers []*peer) {
 		}
 		return p
 	}
-	join := func(a, b *peer) {
-		if root(a) != root(b) {
-			joined[root(a)] = root(b)
-		}
-	}
-	served := func(f flow) bool { return !f.relays() && f.site != nil }
 	for _, relay := range peers {
 		if relay.site != relay {
 			continue
 		}
-		flows := relay.in
-		if !slices.ContainsFunc(flows, served) {
-			flows = relay.out
-		}
-		bySite, total := map[*peer]int64{}, int64(0)
-		for _, f := range flows {
-			if served(f) {
-				bySite[f.site] += f.requests
-				total += f.requests
+		for _, other := range partnersOf(relay) {
+			if root(relay) != root(other) {
+				joined[root(relay)] = root(other)
 			}
-		}
-		var largest *peer
-		for _, f := range flows {
-			if !served(f) || f.site == relay || f.site.Type != relay.Type {
-				continue
-			}
-			if bySite[f.site]*sharedLoad >= total {
-				join(relay, f.site)
-			}
-			if largest == nil || bySite[f.site] > bySite[largest] {
-				largest = f.site
-			}
-		}
-		// Among many relays that share their nodes, none has a large part of another's.
-		if largest != nil && bySite[relay]*2 < total {
-			join(relay, largest)
 		}
 	}
 	for _, p := range peers {
 		p.site = root(p.site)
 	}
+}
+
+// partnersOf lists the relays of its type whose nodes make up much of a relay's traffic. It goes by its clients, or
+// where it has none by its producers.
+func partnersOf(relay *peer) (partners []*peer) {
+	served := func(f flow) bool { return !f.relays() && f.site != nil }
+	flows := relay.in
+	if !slices.ContainsFunc(flows, served) {
+		flows = relay.out
+	}
+	bySite, total := map[*peer]int64{}, int64(0)
+	var others []*peer
+	for _, f := range flows {
+		if !served(f) {
+			continue
+		}
+		if bySite[f.site] == 0 && f.site != relay && f.site.Type == relay.Type {
+			others = append(others, f.site)
+		}
+		bySite[f.site] += f.requests
+		total += f.requests
+	}
+	slices.SortStableFunc(others, func(a, b *peer) int { return cmp.Compare(bySite[b], bySite[a]) })
+	for i, other := range others {
+		// Among many relays that share their nodes none has a large part, but a relay's own are the lesser half.
+		if bySite[other]*sharedLoad >= total || i == 0 && bySite[relay]*2 < total {
+			partners = append(partners, other)
+		}
+	}
+	return partners
 }
 
 func keepLargestSites(peers []*peer) int {

@@ -33,7 +33,8 @@ func TestSpanBar(t *testing.T) {
 	} {
 		got := ""
 		for _, bar := range parse(t, SpanBar(incident, span(100, 200), "certain")).find("during") {
-			got = bar.attribute("x") + " " + bar.attribute("width") + strings.TrimPrefix(bar.attribute("class"), "during")
+			got = bar.attribute("x") + " " + bar.attribute("width")
+			got += strings.TrimPrefix(bar.attribute("class"), "during")
 		}
 		if got != want {
 			t.Errorf("%v is at %q, want %q", incident, got, want)

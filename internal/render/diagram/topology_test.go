@@ -68,7 +68,8 @@ func TestAnyTopologyKeepsItsBoxesApartAndItsRequests(t *testing.T) {
 		ends := rapid.SliceOfNDistinct(rapid.IntRange(0, count*count-1), 0, min(count*count, 80), rapid.ID)
 		for _, pair := range ends.Draw(t, "links") {
 			graph.Links = append(graph.Links, store.Link{
-				From: strconv.Itoa(pair / count), To: strconv.Itoa(pair % count), Requests: 1, Loops: int64(pair % 9 / 8),
+				From: strconv.Itoa(pair / count), To: strconv.Itoa(pair % count),
+				Requests: 1, Loops: int64(pair % 9 / 8),
 			})
 		}
 		options := TopologyOptions{Part: rapid.Bool().Draw(t, "part"), Open: []string{"AMF", "UDM@1"}}

@@ -131,7 +131,8 @@ func TestNodesDiffer(t *testing.T) {
 		nodes := []*analyze.Node{nil}
 		for i, name := range append(randomNames(r), "", "", "") {
 			address := []string{"", "10.0.0.1", "10.0.0.2"}[r.IntN(3)]
-			nodes = append(nodes, &analyze.Node{ID: fmt.Sprint(i), Name: name, Address: address, Port: uint16(r.IntN(2))})
+			port := uint16(r.IntN(2))
+			nodes = append(nodes, &analyze.Node{ID: fmt.Sprint(i), Name: name, Address: address, Port: port})
 		}
 		s, owners := ForNodes(append(nodes, nodes...)), map[string]bool{}
 		for _, n := range nodes[1:] {

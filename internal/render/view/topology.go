@@ -206,7 +206,8 @@ func (t Topology) rows(graph store.Topology, names *label.Set) (rows []LinkRow) 
 // gravestLinks picks the first shownLinks without sorting them all.
 func gravestLinks(links []store.Link) (first []store.Link) {
 	order := func(a, b store.Link) int {
-		return cmp.Or(cmp.Compare(b.Loops, a.Loops), cmp.Compare(b.Errors, a.Errors), cmp.Compare(b.Requests, a.Requests))
+		return cmp.Or(cmp.Compare(b.Loops, a.Loops), cmp.Compare(b.Errors, a.Errors),
+			cmp.Compare(b.Requests, a.Requests))
 	}
 	for _, link := range links {
 		at := len(first)
