@@ -9,6 +9,7 @@ import (
 
 	"sbiscope/analyze/internal/join"
 	"sbiscope/analyze/internal/network"
+	"sbiscope/analyze/internal/subscriber"
 	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
@@ -99,11 +100,14 @@ func (a *Analyzer) Quality() Quality {
 	if a.model.Evicted > 0 {
 		q.Limits[string(warning.Nodes)] = a.model.Evicted
 	}
+	if a.subscribers.Forgotten > 0 {
+		q.Limits[string(warning.SubscriberTies)] = a.subscribers.Forgotten
+	}
 	q.WarningData = a.deadEnds()
 	for _, limit := range []warning.Warning{
 		{Kind: warning.LegsPerTrace, Value: join.MaxLegs}, {Kind: warning.Incidents, Value: maxIncidents},
 		{Kind: warning.SubscribersCounted, Value: maxSubscribers}, {Kind: warning.Nodes, Value: network.MaxNodes},
-		{Kind: warning.Facts, Value: maxFacts},
+		{Kind: warning.Facts, Value: maxFacts}, {Kind: warning.SubscriberTies, Value: subscriber.MaxTies},
 	} {
 		limit.Count = q.Limits[string(limit.Kind)]
 		if limit.Count > 0 {

@@ -70,5 +70,6 @@ const (
 	Incidents          Kind = "incidents"
 	SubscribersCounted Kind = "subscribers_counted"
 	Nodes              Kind = "nodes"
+	SubscriberTies     Kind = "subscriber_ties"
 	Facts              Kind = "facts"
 )

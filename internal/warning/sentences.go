@@ -82,6 +82,8 @@ var sentences = map[Kind]sentence{
 	SubscribersCounted: {"request",
 		"{count} came after {limit} subscribers were counted, so incidents may affect more than they say"},
 	Nodes: {"idle node", "{count} forgotten to stay within {limit} nodes"},
+	SubscriberTies: {"idle session",
+		"{count} forgotten to stay within {limit}, so later requests on them may have no subscriber"},
 	Facts: {"idle count",
 		"{count} of next hops and causes forgotten to stay within {limit}, so older incidents may lack their cause"},
 }
