@@ -100,17 +100,17 @@ func (a *Analyzer) resume(p *postponed) {
 func (a *Analyzer) gather(c *rules.Case) {
 	c.Lookups = c.Lookups[:0]
 	for _, call := range c.Calls {
-		if call.Status == 200 && !call.Empty {
+		if call.Status == 200 && !call.Empty && call.Done-call.Start < pace.MinDelay {
 			continue
 		}
 		if record := a.records.Troubled(call.ID); record != nil {
 			c.Lookups = append(c.Lookups, depend.Need{Record: record, For: call.For})
 		}
 	}
-	if l := c.OriginLeg; l != nil && l.FirstChild == nil && l.To.IsRelay() && len(c.Calls) == 0 {
-		// After a late start, a discovery may show by its result alone.
+	if l := c.Branch[len(c.Branch)-1]; l.To.IsRelay() && len(c.Calls) == 0 && !c.Looped {
+		// After a late start, a relay's own request may show only by its result or by the time that it took.
 		c.Lookups = slices.DeleteFunc(a.records.LinkTroubled(l, c.Subscriber, c.Lookups), func(need depend.Need) bool {
-			return need.Empty == nil || l.Cause() != sbi.CauseNoProducer
+			return !need.UsedUp(l) && (need.Empty == nil || l.Cause() != sbi.CauseNoProducer)
 		})
 	}
 	for _, needs := range [...][]depend.Need{c.Lookups, c.Needs} {

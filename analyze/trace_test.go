@@ -21,7 +21,7 @@ func TestATraceSaysWhatWasAsked(t *testing.T) {
 		"direct GET /nudm-sdm/v2/{supi}/am-data " + supi + " http://udm1.example.org":              chain(0, amf, udm1),
 		"delegated_discovery GET /nudm-sdm/v2/{supi}/am-data " + supi + " http://udm1.example.org": healthy().delegated(),
 		"callback GET /cb/{id} " + supi + " http://udm1.example.org":                               callback().with("3gpp-sbi-correlation-info", supi+"; msisdn-15550100"),
-		"indirect GET /nausf-auth/v1/ue-authentications suci-0-001-01-0-0-0-1 http://udm1.example.org": healthy().with(":path", "/p/nausf-auth/v1/ue-authentications").
+		"indirect GET /nausf-auth/v1/ue-authentications imsi-001011 http://udm1.example.org": healthy().with(":path", "/p/nausf-auth/v1/ue-authentications").
 			each(func(h *hop) { h.body = `{"supiOrSuci": "suci-0-001-01-0-0-0-1"}` }),
 	} {
 		trace := c.analyse(t).only(t)

@@ -142,20 +142,31 @@ func (x *Index) Link(r *route.Route, subscriber string, needs []Need) []Need {
 	return needs
 }
 
-// LinkTroubled adds to needs the request that the receiver of a leg made in vain before it failed the leg, where no
-// subscriber ties the two or tells them apart. Only an empty discovery leads to a client error.
+// LinkTroubled adds to needs the request of the receiver of a leg that made it fail the leg, where no subscriber ties
+// the two or tells them apart.
 func (x *Index) LinkTroubled(l *tree.Span, subscriber string, needs []Need) []Need {
-	if l.Status < 400 && !l.Aborted() {
+	if (l.Status < 400 && !l.Aborted()) || slices.ContainsFunc(needs, func(n Need) bool { return n.For == l && n.spoils(l) }) {
 		return needs
 	}
+	// A producer asks by SUPI for a subscriber who came with a SUCI.
+	unknown := subscriber == "" || strings.HasPrefix(subscriber, "suci-")
 	for record := range x.sentDuring(l) {
-		inVain := record.Empty != nil || (record.Failed && (l.Status >= 500 || l.Aborted()))
-		if inVain && (record.anyone || subscriber == "") && record.fits(l) {
+		if (record.anyone || (unknown && !l.To.IsRelay())) && record.spoils(l) && record.fits(l) {
 			record.used = true
 			return append(needs, Need{record, l})
 		}
 	}
 	return needs
+}
+
+// spoils reports whether the request can be why a leg failed. Only an empty discovery leads to a client error.
+func (r *Record) spoils(l *tree.Span) bool {
+	return r.Empty != nil || (r.Failed && (l.Status >= 500 || l.Aborted())) || r.UsedUp(l)
+}
+
+// UsedUp reports whether the request took most of the time of a leg that timed out.
+func (r *Record) UsedUp(l *tree.Span) bool {
+	return (l.TimedOut() || l.GivenUp() != nil) && 2*(min(r.Done, l.Done)-r.Start) >= l.Done-l.Start
 }
 
 // fits reports whether the record's time allows it to be for the leg. A producer that answers has had its own answers,

@@ -103,13 +103,18 @@ func targetOf(in, out *tree.Span) string {
 		return AnyOfType(out)
 	case !out.Request.AllKnown && !isProducer(out):
 		return ""
-	case in != nil && in.Target != nil && (in.Request.Has&leg.HasDiscovery == 0 || out.To.Is(in.Target.Authority)):
+	case in != nil && in.Target != nil && (!mayReselect(in, out) || out.To.Is(in.Target.Authority)):
 		return in.Target.Authority
 	case out.To.IsRelay() && (in == nil || in.Authority != out.Authority):
 		return AnyOfType(out) // :authority names the next relay, and nothing the target
 	default:
 		return out.Authority
 	}
+}
+
+// mayReselect reports whether a relay may have sent out to another producer than in asked for.
+func mayReselect(in, out *tree.Span) bool {
+	return in.Request.Has&leg.HasDiscovery != 0 || out != in.FirstChild
 }
 
 // Target returns what the relay that a leg reached was to route for, or "".

@@ -149,8 +149,7 @@ func (c *Case) upstreamOf(top *tree.Span) uint64 {
 		}
 		isLast := i == len(needs)-1 || needs[i+1].For != l
 		fatal := need.Failed && (isLast || need.Status < 400 || need.Status >= 500)
-		usedUpTime := (l.TimedOut() || givenUp(l) != nil) && 2*(min(need.Done, l.Done)-need.Start) >= l.Done-l.Start
-		if fatal || usedUpTime {
+		if fatal || need.UsedUp(l) {
 			return need.Cause
 		}
 	}

@@ -106,13 +106,13 @@ type Delayed struct {
 // slow blames the node that took most of the time for which somebody waited in vain.
 func slow(c *Case) {
 	for _, d := range c.Delays {
-		if gaveUp := givenUp(d.For); gaveUp != nil && 2*d.Own >= gaveUp.Done-gaveUp.Start {
+		if gaveUp := d.For.GivenUp(); gaveUp != nil && 2*d.Own >= gaveUp.Done-gaveUp.Start {
 			c.reportSlow(d.Delay, d.For)
 		}
 	}
-	for _, need := range c.Needs {
+	for _, need := range slices.Concat(c.Lookups, c.Needs) {
 		l := need.For
-		waitedInVain := l.TimedOut() || givenUp(l) != nil
+		waitedInVain := l.TimedOut() || l.GivenUp() != nil
 		if need.Delay != nil && waitedInVain && minDelayShare*need.Delay.Own >= l.Done-l.Start {
 			c.reportSlow(need.Delay, l)
 		}
@@ -121,16 +121,6 @@ func slow(c *Case) {
 
 // minDelayShare lets a producer's time be used up by a few slow requests in a row.
 const minDelayShare = 4
-
-// givenUp returns the leg whose sender stopped waiting for l, or nil.
-func givenUp(l *tree.Span) *tree.Span {
-	for s := l; s != nil; s = s.Parent {
-		if s.Aborted() || (s != l && s.TimedOut() && s.Done < l.Done) {
-			return s
-		}
-	}
-	return nil
-}
 
 func (c *Case) reportSlow(d *pace.Delay, l *tree.Span) {
 	usual := "it usually takes"

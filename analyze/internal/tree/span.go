@@ -143,3 +143,13 @@ func (s *Span) CrossedGoAway() bool {
 	goAway := s.Exchange.GoAway
 	return goAway != nil && goAway.Code == uint32(http2.ErrCodeNo) && !goAway.Late
 }
+
+// GivenUp returns the leg whose sender stopped waiting for s, or nil. That is s itself, or one that led to it.
+func (s *Span) GivenUp() *Span {
+	for l := s; l != nil; l = l.Parent {
+		if l.Aborted() || (l != s && l.TimedOut() && l.Done < s.Done) {
+			return l
+		}
+	}
+	return nil
+}
