@@ -114,6 +114,10 @@ func targetOf(in, out *tree.Span) string {
 
 // mayReselect reports whether a relay may have sent out to another producer than in asked for.
 func mayReselect(in, out *tree.Span) bool {
+	name := out.To.Ref.Name
+	if !in.Request.AllRead && name != "" && name != in.Target.Host { // its target may be inferred wrongly
+		return true
+	}
 	return in.Request.Has&leg.HasDiscovery != 0 || out != in.FirstChild
 }
 

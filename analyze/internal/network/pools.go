@@ -114,7 +114,8 @@ func (v *View) Pod(n *Node, at Endpoint, name string) *Ref {
 
 func (v *View) findPod(n *Node, at Endpoint, name string) *Ref {
 	pods := v.podsOf(n)
-	if len(n.Main.Signatures) < 2 || name == n.Main.name {
+	// Without Via, a pod shows its name only in its errors, so the one name seen may be that of the one pod that fails.
+	if (len(n.Main.Signatures) < 2 && n.Guards.AddsVia != Never) || name == n.Main.name {
 		name = "" // all its pods sign alike
 	}
 	if n.Main.members != nil && n.facts != nil && n.AtHome {

@@ -99,11 +99,18 @@ func (b *Blame) tellChange(s *step) {
 
 func (b *Blame) listSteps(steps []step) {
 	b.say("The traffic does not show which relay of the ring is wrong.")
-	target := steps[0].Target
-	steps = slices.DeleteFunc(steps, func(s step) bool { return s.Target != target })
+	first, others := steps[0].Target, map[string]bool{}
+	steps = slices.DeleteFunc(steps, func(s step) bool {
+		others[s.Target] = true
+		return s.Target != first
+	})
+	target := short(first)
+	if len(others) > 1 {
+		target += " and " + words.Count(len(others)-1, "other target")
+	}
 	for i, s := range steps[:min(len(steps), maxStepsListed)] {
 		if i == 0 {
-			b.say("%s sends requests for %s to %s.", Node(s.Relay), short(target), Node(s.into.Next))
+			b.say("%s sends requests for %s to %s.", Node(s.Relay), target, Node(s.into.Next))
 		} else {
 			b.say("%s sends them to %s.", Node(s.Relay), Node(s.into.Next))
 		}

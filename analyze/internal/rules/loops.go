@@ -29,7 +29,7 @@ func (c *Case) reportRing(v *loop.Verdict) {
 		Node: closer, Cycle: cycle, Likely: v.Doubts != 0, Legs: r.Evidence(v.First, v.Again), Explains: r == c.Route,
 		Title:   say("Routing loop through %s", list(cycle)),
 		Message: say("%s sends the request%s back to %s, which had already relayed it.", closer, destination, cycle[0]),
-		Advice:  say("Check the next hop that %s has%s, then those of the ring's other relays.", closer, destination),
+		Advice:  say("Check the next hop that each relay of the ring has%s.", destination),
 	}
 	switch {
 	case len(cycle) > 3:

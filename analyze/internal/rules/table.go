@@ -37,7 +37,7 @@ var Table = slices.Concat(faults, breaches)
 // faults are what makes requests fail, or warns of that.
 var faults = []Rule{
 	{kind.Loop, Error, "6.10.10.3", routingLoop,
-		"Check the next hop that each relay of the ring has for this target, starting with the one that closes it."},
+		"Check the next hop that each relay of the ring has for this target."},
 	{kind.HopExhaustion, Error, "6.10.10.2", hopExhaustion,
 		"Compare the 3gpp-Sbi-Max-Forward-Hops that the client sets with the number of SCPs on the route."},
 	{kind.RedirectLoop, Error, "6.10.9.1", redirectLoop,

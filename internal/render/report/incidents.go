@@ -130,9 +130,9 @@ func (p *page) blame(in *analyze.Incident) {
 	switch {
 	case node == nil:
 	case kind.Likely.Is(in.Confidence) || (in.Culprit == nil && in.Severity != analyze.SeverityNotice):
-		p.field("Suspect", withAddress(node))
+		p.inFull(dim, "  Suspect", labelWidth, plain, withAddress(node))
 	default:
-		p.field("At fault", withAddress(node))
+		p.inFull(dim, "  At fault", labelWidth, plain, withAddress(node))
 	}
 	if in.Culprit == nil || in.Culprit.ID != in.Node.ID || kind.Loop.Is(in.Kind) {
 		p.field("Why", in.Evidence)

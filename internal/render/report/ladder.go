@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/render/label"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
@@ -53,16 +54,17 @@ func (p *page) rung(time, frame, drawing, note string) {
 func (p *page) laneHeads(lanes []*analyze.Node, lane int) {
 	var types, names, addresses strings.Builder
 	var legend []string
+	short := label.ForNodes(lanes)
 	for i, n := range lanes {
 		room := lane - 1
 		if i == len(lanes)-1 {
 			room = noteWidth
 		}
 		name := words.Printable(n.Name)
-		if host, _, _ := strings.Cut(name, "."); sbi.IsUUID(name) {
+		if sbi.IsUUID(name) {
 			name = ""
-		} else if width(name) > room && !sbi.IsAddress(name) {
-			name = host
+		} else if width(name) > room {
+			name = words.Printable(short.Short(n.Name))
 		}
 		kind, address := words.Printable(cmp.Or(n.Type, "node")), cmp.Or(n.Address, "not seen")
 		if width(name) > room || width(address) > room {

@@ -2,10 +2,12 @@ package report
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/render/label"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
@@ -38,6 +40,8 @@ const (
 type page struct {
 	Style
 	lines []string
+	// names, where set, shortens the names in paragraphs.
+	names *label.Set
 }
 
 func newPage(style Style) *page {
@@ -59,6 +63,25 @@ func (p *page) blank() { p.lines = append(p.lines, "") }
 
 // paragraph wraps text beside a head of a fixed width.
 func (p *page) paragraph(headColour, head string, indent int, colour, text string) {
+	if p.names != nil {
+		text = p.names.Sentence(text)
+	}
+	p.inFull(headColour, head, indent, colour, text)
+}
+
+// maxPlainName is the longest name that reads well several times in a line.
+const maxPlainName = 24
+
+// shortenNames drops from later paragraphs what the names of the nodes share, if any of them is long.
+func (p *page) shortenNames(nodes []*analyze.Node, others []string) {
+	isLong := func(n *analyze.Node) bool { return n != nil && !sbi.IsUUID(n.Name) && len(n.Name) > maxPlainName }
+	if slices.ContainsFunc(nodes, isLong) {
+		p.names = label.ForNodes(nodes, others...)
+	}
+}
+
+// inFull is paragraph with every name as it is.
+func (p *page) inFull(headColour, head string, indent int, colour, text string) {
 	lead := p.paint(headColour, head) + strings.Repeat(" ", max(indent-width(head), 0))
 	for _, line := range wrap(words.Printable(text), p.Width-indent) {
 		p.lines = append(p.lines, lead+p.paint(colour, line))
@@ -67,15 +90,15 @@ func (p *page) paragraph(headColour, head string, indent int, colour, text strin
 }
 
 // field writes a labelled text, unless that is empty.
-func (p *page) field(label, text string) {
+func (p *page) field(name, text string) {
 	if text != "" {
-		p.paragraph(dim, "  "+label, labelWidth, plain, text)
+		p.paragraph(dim, "  "+name, labelWidth, plain, text)
 	}
 }
 
 // verbatim writes a labelled text on one line, for copying.
-func (p *page) verbatim(label, text string) {
-	p.lines = append(p.lines, p.paint(dim, pad("  "+label, labelWidth))+words.Printable(text))
+func (p *page) verbatim(name, text string) {
+	p.lines = append(p.lines, p.paint(dim, pad("  "+name, labelWidth))+words.Printable(text))
 }
 
 func (p *page) writeTo(w io.Writer) error {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
 
@@ -17,6 +18,7 @@ const mostListed = 3
 // Text writes the diagnosis for people: the verdict, the incidents, and what limits them.
 func Text(w io.Writer, r analyze.Report, quality analyze.Quality, style Style) error {
 	p := newPage(style)
+	p.shortenNames(namesIn(&r))
 	verdict, severity := Verdict(r.Summary.Traces, r.Summary.Failed+r.Summary.Unanswered, r.Incidents)
 	p.paragraph(plain, "", 0, colourOf(severity), verdict)
 	if r.Summary.Traces > 0 {
@@ -35,6 +37,19 @@ func Text(w io.Writer, r analyze.Report, quality analyze.Quality, style Style) e
 	p.load(r.Nodes)
 	p.quality(quality)
 	return p.writeTo(w)
+}
+
+// namesIn lists the nodes of a report, and the hosts of its targets.
+func namesIn(r *analyze.Report) (nodes []*analyze.Node, targets []string) {
+	for i := range r.Nodes {
+		nodes = append(nodes, &r.Nodes[i].Node)
+	}
+	for _, f := range r.Forwarding {
+		if host := sbi.Host(f.Target); strings.Contains(host, ".") {
+			targets = append(targets, host)
+		}
+	}
+	return nodes, targets
 }
 
 func scope(s analyze.Summary) string {

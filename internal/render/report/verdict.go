@@ -55,6 +55,8 @@ func Verdict(requests, failed int64, incidents []analyze.Incident) (string, anal
 	text := loopVerdict(all, roots)
 	if len(others) > 0 {
 		text += fmt.Sprintf(" %s: %s.", words.Count(len(others), "more root cause"), nameAll(others))
+	} else if _, circled := Tally(incidents, string(kind.Loop)); circled == failed {
+		return text, severity
 	}
 	return text + " " + cost, severity
 }
