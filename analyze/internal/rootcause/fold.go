@@ -121,6 +121,9 @@ func (in *Incident) blocker(waited *summary.Sum, candidates []*Incident) (best *
 		if other.root() == in || !other.covers(waited.First) || !other.covers(waited.Last) {
 			continue
 		}
+		if in.Kind == kind.Loop && other.Kind != kind.Loop { // a rejection is a sighting of a ring, and no symptom
+			continue
+		}
 		if best == nil || (best.Kind == kind.Failure && other.Kind != kind.Failure) {
 			best = other
 		}

@@ -109,7 +109,7 @@ func (c *Case) reportRejection(v *loop.Verdict) {
 	rejecter := r.Hops[r.Origin].Ref
 	c.report(Finding{
 		Node: v.Closer.Ref, Likely: v.Doubts != 0, Legs: []*tree.Span{r.OriginLeg}, Explains: r == c.Route,
-		Blocks: c.targetPlaces(r.OriginLeg),
+		Blocks: c.targetPlaces(r.OriginLeg), WaitsFor: c.targetPlace(r.OriginLeg),
 		Title:  say("Routing loop at %s", rejecter),
 		Message: say("%s rejected the request%s with %s, so it had relayed it before. The capture does not show the ring.",
 			rejecter, c.destination(), sbi.CauseLoop),

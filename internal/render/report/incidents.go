@@ -17,9 +17,11 @@ import (
 
 const (
 	// maxOutlined root causes fit the first screen, below the verdict.
-	maxOutlined = 12
-	// maxBlocks is how many root causes are told in full without --all.
-	maxBlocks = 5
+	maxOutlined = 10
+	// blocksEnd is the line after which no further root cause is told in full, so that the report stays near one screen.
+	blocksEnd = 30
+	// shortID is enough digits to tell apart the traces of a large capture.
+	shortID = 10
 )
 
 // incidents lists the root causes, tells the first of them in full, and gives the background one line.
@@ -39,21 +41,22 @@ func (p *page) incidents(incidents []analyze.Incident) {
 	if len(roots) > 1 {
 		p.outline(roots)
 	}
-	told := roots[:min(len(roots), maxBlocks)]
 	if p.All {
-		told = slices.Concat(roots, background)
+		roots = append(roots, background...)
 	}
-	for _, root := range told {
+	for i, root := range roots {
+		if i > 0 && len(p.lines) > blocksEnd && !p.All {
+			p.blank()
+			more := words.Count(len(roots)-i, "more root cause")
+			p.paragraph(plain, "", labelWidth, dim, fmt.Sprintf("… and %s; --all tells them in full.", more))
+			break
+		}
 		p.block(root, consequences[root.ID])
 		for _, in := range consequences[root.ID] {
 			if p.All {
 				p.block(in, nil)
 			}
 		}
-	}
-	if more := len(roots) - len(told); more > 0 {
-		p.blank()
-		p.paragraph(plain, "", labelWidth, dim, fmt.Sprintf("… and %s; --all shows them.", words.Count(more, "more root cause")))
 	}
 	if len(background) > 0 && !p.All {
 		p.section("Background", []string{"Steady errors about single subscribers: " + tallyAlike(background) + "."})
@@ -70,6 +73,9 @@ func (p *page) outline(roots []*analyze.Incident) {
 		cost := words.Number(in.Failed) + " failed"
 		if in.Failed == 0 {
 			cost = size(in)
+		}
+		if len(in.Examples) > 0 {
+			cost += "; --trace " + in.Examples[0][:min(len(in.Examples[0]), shortID)]
 		}
 		p.paragraph(colourOf(in.Severity), heading(in.Severity), labelWidth, plain,
 			fmt.Sprintf("%s %s: %s", in.First.Format(time.TimeOnly), title(capitalised(Fault(in)), in.Confidence), cost))

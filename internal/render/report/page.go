@@ -72,12 +72,14 @@ func (p *page) paragraph(headColour, head string, indent int, colour, text strin
 // maxPlainName is the longest name that reads well several times in a line.
 const maxPlainName = 24
 
-// shortenNames drops from later paragraphs what the names of the nodes share, if any of them is long.
+// shortenNames drops from later paragraphs what the long names among those of the nodes, and others, share.
 func (p *page) shortenNames(nodes []*analyze.Node, others []string) {
-	isLong := func(n *analyze.Node) bool { return n != nil && !sbi.IsUUID(n.Name) && len(n.Name) > maxPlainName }
-	if slices.ContainsFunc(nodes, isLong) {
-		p.names = label.ForNodes(nodes, others...)
+	names := slices.Clone(others)
+	for _, n := range nodes {
+		names = append(names, n.Name)
 	}
+	isPlain := func(name string) bool { return len(name) <= maxPlainName || sbi.IsUUID(name) }
+	p.names = label.New(slices.DeleteFunc(names, isPlain)...)
 }
 
 // inFull is paragraph with every name as it is.

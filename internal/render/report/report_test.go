@@ -69,7 +69,7 @@ func TestManyIncidentsFitOneScreenAndTheErrorComesFirst(t *testing.T) {
 		n := &analyze.Node{ID: fmt.Sprint(i), Name: fmt.Sprint("node", i), Type: "SCP"}
 		in := analyze.Incident{Kind: "unanswered", Node: n, Route: []*analyze.Node{n, n}, Title: "about " + n.Name, Message: strings.Repeat("word ", 40), Requests: 1, Examples: []string{"1"}}
 		if in.Severity = []analyze.Severity{analyze.SeverityWarning, analyze.SeverityNotice}[i/200]; i == 0 {
-			in.Kind, in.Severity, in.Cycle = "loop", analyze.SeverityError, []*analyze.Node{n}
+			in.Kind, in.Severity, in.Cycle, in.Confidence = "loop", analyze.SeverityError, []*analyze.Node{n}, "certain"
 		}
 		whole.Incidents, whole.Routes = append(whole.Incidents, in), append(whole.Routes, analyze.RouteCount{Route: in.Route})
 	}
@@ -81,7 +81,7 @@ func TestManyIncidentsFitOneScreenAndTheErrorComesFirst(t *testing.T) {
 		return out.String()
 	}
 	lines := strings.Split(text(Style{Width: 80}), "\n")
-	if len(lines) > 45 || !strings.HasPrefix(lines[0], "1 routing loop") || !strings.HasPrefix(lines[3], "ERROR") || slices.ContainsFunc(lines, func(line string) bool { return width(line) > 80 }) {
+	if len(lines) > 55 || !strings.HasPrefix(lines[0], "1 routing loop") || !strings.HasPrefix(lines[slices.Index(lines, "")+1], "ERROR") || slices.ContainsFunc(lines, func(line string) bool { return width(line) > 80 }) {
 		t.Errorf("got %d lines:\n%s", len(lines), strings.Join(lines, "\n"))
 	}
 	if all := text(Style{All: true, Colour: true}); !strings.Contains(all, "about node399") || !strings.HasPrefix(all, "\x1b[1;31m") {
@@ -89,11 +89,20 @@ func TestManyIncidentsFitOneScreenAndTheErrorComesFirst(t *testing.T) {
 	}
 }
 
-func TestARejectionInAKnownRingIsNoFurtherLoop(t *testing.T) {
-	a, b, c := &analyze.Node{ID: "a"}, &analyze.Node{ID: "b"}, &analyze.Node{ID: "c"}
-	ring := analyze.Incident{Kind: "loop", Cycle: []*analyze.Node{a, b}, Requests: 2}
-	for rejecter, want := range map[*analyze.Node]string{a: "1 routing loop: 3 of", c: "2 routing loops: 3 of"} {
-		if got, _ := Verdict(9, []analyze.Incident{ring, {Kind: "loop", Route: []*analyze.Node{{}, rejecter}, Requests: 1}}); !strings.HasPrefix(got, want) {
+func TestTheVerdictNamesRootCausesAndCountsEveryFailedRequest(t *testing.T) {
+	scp := &analyze.Node{ID: "a", Type: "SCP", Name: "scp1"}
+	loop := analyze.Incident{ID: "1", Kind: "loop", Confidence: "certain", Node: scp, Culprit: scp, Requests: 2}
+	slow := analyze.Incident{ID: "2", Kind: "slow", Node: scp, Title: "UDR udr1 is slow"}
+	folded := analyze.Incident{Kind: "loop", Node: scp, CausedBy: "1", Requests: 1}
+	usual := analyze.Incident{Kind: "failure", Node: scp, Background: true}
+	const circles = "1 routing loop: 2 of 90 requests went in circles, by a wrong route at SCP scp1."
+	for want, incidents := range map[string][]analyze.Incident{
+		circles + " 70 of 90 requests failed.":                                      {loop, folded, usual},
+		circles + " 1 more root cause: UDR udr1 is slow. 70 of 90 requests failed.": {loop, slow},
+		"1 root cause: UDR udr1 is slow. 70 of 90 requests failed. No loop seen.":   {slow, usual},
+		"No loop and no fault seen. 70 of 90 requests failed.":                      {usual},
+	} {
+		if got, _ := Verdict(90, 70, incidents); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
@@ -103,7 +112,7 @@ func TestALikelyLoopIsNotToldAsAFact(t *testing.T) {
 	trace := hostileTrace()
 	trace.Findings[0].Confidence = "likely"
 	incident := analyze.NewIncident(trace, &trace.Findings[0])
-	incident.Examples = []string{trace.ID}
+	incident.Examples, incident.Culprit = []string{trace.ID}, incident.Node
 	var out bytes.Buffer
 	err := Text(&out, analyze.Report{Summary: analyze.Summary{Traces: 1}, Incidents: []analyze.Incident{incident}}, analyze.Quality{}, Style{})
 	if text := out.String(); err != nil || !strings.HasPrefix(text, "1 likely routing loop") || strings.Contains(text, "At fault") || !strings.Contains(text, "Suspect") {

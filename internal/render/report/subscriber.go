@@ -43,6 +43,11 @@ const (
 // Write draws the requests as one ladder. Relays get their lanes only under Style.All.
 func (s Subscriber) Write(w io.Writer, style Style) error {
 	p := newPage(style)
+	var nodes []*analyze.Node
+	for _, t := range s.Traces {
+		nodes = append(nodes, t.Route...)
+	}
+	p.shortenNames(nodes, nil)
 	c := newCalls(s, p.All, false)
 	if !p.All && (len(c.lanes)-1)*minCallLane > p.Width-callMargin-minCallNote {
 		c = newCalls(s, false, true)

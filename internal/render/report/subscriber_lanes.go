@@ -22,7 +22,12 @@ func (l *callLane) legend() string { return strings.Join(l.labels, "; ") }
 // lane finds a node's lane or opens one.
 func (c *calls) lane(n *analyze.Node) int {
 	n = n.PoolOrSelf()
-	return c.open(cmp.Or(n.ID, n.String()), n.Type, withAddress(n))
+	// A node sends from no port of its own, and must have one label in both roles.
+	host := *n
+	if n.Type != "" {
+		host.Port = 0
+	}
+	return c.open(cmp.Or(n.ID, n.String()), n.Type, withAddress(&host))
 }
 
 func (c *calls) open(key, nfType, label string) int {

@@ -35,26 +35,16 @@ type callRow struct {
 	remarks                 []string
 }
 
-// served is a request that its producer is working on.
-type served struct {
-	producer *analyze.Node
-	until    time.Time
-	depth    int
-}
-
 func newCalls(s Subscriber, withRelays, byType bool) *calls {
 	c := &calls{traces: s.Traces, byType: byType}
-	var open []served
+	depths := map[string]int{}
 	for _, t := range s.Traces {
-		open = slices.DeleteFunc(open, func(o served) bool { return o.until.Before(t.Start) })
-		depth := 0
-		for _, o := range open {
-			if o.producer.ID != "" && o.producer.ID == t.Route[0].ID {
-				depth = o.depth + 1
+		depth := depths[t.ID]
+		for _, other := range t.Related {
+			if other.Relation == "depends_on" {
+				depths[other.ID] = depth + 1
 			}
 		}
-		open = append(open, served{t.Route[len(t.Route)-1], after(t, t.DurationMS), depth})
-
 		rows := c.ends
 		if withRelays {
 			rows = c.hops
