@@ -92,7 +92,7 @@ type Analyzer struct {
 
 	history     *history.History
 	subscribers subscriber.Follower
-	records     *depend.Index
+	records     depend.Index
 	paces       *pace.Paces
 	habits      forwarding.Habits
 	discoveries discovery.Log
@@ -123,7 +123,7 @@ func New(config Config, emit func(*Trace)) *Analyzer {
 	a.model = network.NewModel(cmp.Or(config.Names, &Names{}).list)
 	a.learner = learn.Learner{Model: a.model, Reader: &a.reader}
 	a.history = history.New(&a.reader)
-	a.records, a.paces, a.current = depend.NewIndex(), pace.New(), a.newCase()
+	a.paces, a.current = pace.New(), a.newCase()
 	a.alarms.told.Life = alarmLife
 	a.waiting.delay = fileDelay
 	joining := join.Config{

@@ -6,9 +6,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"time"
-
-	"github.com/zeebo/xxh3"
 
 	"sbiscope/analyze/internal/bounded"
 	"sbiscope/analyze/internal/discovery"
@@ -21,10 +18,6 @@ import (
 )
 
 const (
-	// life is longer than any NF waits for an answer.
-	life = int64(time.Minute)
-	// maxPerSubscriber is more requests than one answer needs.
-	maxPerSubscriber = 32
 	// maxTroubled is how many of the latest failed or long requests are tried for one leg.
 	maxTroubled = 1024
 )
@@ -48,9 +41,6 @@ type Record struct {
 	signed       sbi.Identity
 	content      uint64
 	anyone, used bool
-	// before is the subscriber's request before it, and depth the length of that list.
-	before *Record
-	depth  int
 }
 
 // Need is a request that the producer behind a leg made for it.
@@ -59,22 +49,15 @@ type Need struct {
 	For *tree.Span
 }
 
-// Index holds the latest records.
+// Index holds the latest records. Its zero value is empty.
 type Index struct {
-	bySubscriber bounded.Map[uint64, *Record]
+	latest latest
 	// troubled lists those that failed, took long or found no producer.
 	troubled bounded.Recent[*Record]
 }
 
-// NewIndex returns an empty Index.
-func NewIndex() *Index {
-	x := new(Index)
-	x.bySubscriber.Life = life
-	return x
-}
-
 // Add records a request about that subscriber, which may be "". empty is set where it is a discovery that found nobody.
-// It returns nil for a request that can explain no other.
+// It returns the record of a troubled request, and nil for one that can explain no failure.
 func (x *Index) Add(r *route.Route, subscriber string, empty *discovery.Empty) *Record {
 	root := r.Root
 	failed := root.Status >= 400 || root.Aborted()
@@ -82,54 +65,36 @@ func (x *Index) Add(r *route.Route, subscriber string, empty *discovery.Empty) *
 	if subscriber == "" && !troubled {
 		return nil
 	}
-	record := &Record{
+	record := Record{
 		ID: r.First.ID(), Start: r.First.Start, Done: root.Done, Status: root.Status, Failed: failed, Empty: empty,
 		client: r.Hops[0].Node, signed: r.Reader.Product(root.UserAgent), content: root.Content(),
 		anyone: subscriber == "",
 	}
-	if record.signed.Type == "" && !sbi.IsRelay(r.Hops[0].Ref.Type) { // a relay may have passed it on from where no tap sees
+	if record.signed.Type == "" && !sbi.IsRelay(r.Hops[0].Ref.Type) { // a relay may have had it from where no tap sees
 		record.signed.Type = r.Hops[0].Ref.Type
 	}
+	var kept *Record
 	if troubled {
-		x.troubled.Add(record)
+		kept = new(Record)
+		*kept = record
+		x.troubled.Add(kept)
 	}
 	if subscriber != "" {
-		key := xxh3.HashString(subscriber)
-		before, _ := x.bySubscriber.Get(key)
-		record.follow(before)
-		x.bySubscriber.Put(key, record, record.Start)
+		x.latest.add(subscriber, &record, kept)
 	}
-	return record
-}
-
-// follow puts the record at the head of a list, and now and then cuts that to its latest ones.
-func (r *Record) follow(before *Record) {
-	if before == nil {
-		return
-	}
-	r.before, r.depth = before, before.depth+1
-	if r.depth == 2*maxPerSubscriber {
-		for range maxPerSubscriber - 1 {
-			before = before.before
-		}
-		before.before, r.depth = nil, maxPerSubscriber
-	}
+	return kept
 }
 
 // Link adds to needs the requests that left the producers of a route while it waited for them, and are about its
 // subscriber. For a route that failed it adds a producer's failed requests about nobody too, such as its discoveries.
 func (x *Index) Link(r *route.Route, subscriber string, needs []Need) []Need {
-	var latest *Record
-	if subscriber != "" {
-		latest, _ = x.bySubscriber.Get(xxh3.HashString(subscriber))
-	}
 	for _, l := range r.Legs {
 		if l.FirstChild != nil || l.Done == leg.Never || l.Request.Message == nil {
 			continue
 		}
-		for record := latest; record != nil; record = record.before {
-			if record.fits(l) && record.isFromProducerOf(l) {
-				record.used, needs = true, append(needs, Need{record, l})
+		for e := range x.latest.since(subscriber, l.Start) {
+			if record := e.record(); record.fits(l) && record.isFromProducerOf(l) {
+				record.used, needs = true, append(needs, Need{e.keep(), l})
 			}
 		}
 		if !l.To.IsRelay() {

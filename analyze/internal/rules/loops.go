@@ -110,7 +110,7 @@ func (c *Case) reportRejection(v *loop.Verdict) {
 	c.report(Finding{
 		Node: v.Closer.Ref, Likely: v.Doubts != 0, Legs: []*tree.Span{r.OriginLeg}, Explains: r == c.Route,
 		Blocks: c.targetPlaces(r.OriginLeg), WaitsFor: c.targetPlace(r.OriginLeg),
-		Title:  say("Routing loop at %s", rejecter),
+		Title: say("Routing loop at %s", rejecter),
 		Message: say("%s rejected the request%s with %s, so it had relayed it before. The capture does not show the ring.",
 			rejecter, c.destination(), sbi.CauseLoop),
 		Advice: say("Check the next hop that %s has%s, and that no other SCP has the same FQDN.", rejecter, c.destination()),
