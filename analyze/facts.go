@@ -10,6 +10,7 @@ import (
 	"sbiscope/internal/kind"
 	"sbiscope/internal/sbi"
 	"sbiscope/internal/summary"
+	"sbiscope/internal/words"
 )
 
 // facts appends what a case adds to the sums. failure and trouble may be nil.
@@ -72,7 +73,7 @@ func (d *door) requestFacts(all []summary.Fact, f *rules.Finding, c *rules.Case,
 	if asked.Path != "" && asked.Method != "" {
 		add(summary.Operation, d.subject(asked.Method+" "+asked.Resource.Template()))
 	}
-	if isTrouble && (c.Root.Status >= 400 || c.Root.Aborted()) {
+	if isTrouble && (c.Root.Status >= 400 || (c.Root.Aborted() && !c.Resent)) {
 		add(summary.Failed, "")
 	}
 	if f.Upstream != 0 {
@@ -118,4 +119,9 @@ func (d *door) id(ref *network.Ref) string {
 	return d.subject(ref.PoolOrSelf().ID)
 }
 
-func (d *door) subject(captured string) string { return d.subjects.Get(captured, d.name) }
+// maxSubject holds any host name, and keeps a path without end out of the sums.
+const maxSubject = 400
+
+func (d *door) subject(captured string) string {
+	return d.subjects.Get(captured, func(text string) string { return words.Clip(d.name(text), maxSubject) })
+}

@@ -206,8 +206,11 @@ func TestAGoAwayIsToldFromAReset(t *testing.T) {
 			conn = recording.Dial(at(c.resent), netip.AddrPortFrom(client, 40001), server)
 			conn.Respond(at(c.resent+2), conn.Request(at(c.resent+1), request, nil), traffic.Headers(":status", "200"), nil)
 		}
-		got := ""
-		for _, f := range analyse(t, pcapOf(t, recording.Packets()), pipeline.Options{}).findings("unanswered") {
+		o, got := analyse(t, pcapOf(t, recording.Packets()), pipeline.Options{}), ""
+		if (o.Summary.Unanswered == 0) != (c.want == "") {
+			t.Errorf("%s: %d requests count as unanswered", name, o.Summary.Unanswered)
+		}
+		for _, f := range o.findings("unanswered") {
 			got += f.Message
 		}
 		if !strings.Contains(got, c.want) || (got == "") != (c.want == "") || strings.Contains(got, "reset") {

@@ -34,7 +34,8 @@ type Summary struct {
 	Exchanges int64 `json:"exchanges"`
 	Traces    int64 `json:"traces"`
 	// Failed counts the traces with a status of 400 or more, Unanswered those that
-	// provably got none, and StatusUnknown those whose status the capture lacks.
+	// provably got none, unless they crossed a graceful GOAWAY and were sent again, and
+	// StatusUnknown those whose status the capture lacks.
 	Failed        int64 `json:"failed"`
 	Unanswered    int64 `json:"unanswered"`
 	StatusUnknown int64 `json:"status_unknown"`

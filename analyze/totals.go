@@ -81,6 +81,8 @@ func (s *totals) count(c *rules.Case) {
 	switch {
 	case root.Status >= 400:
 		s.summary.Failed++
+	case root.Aborted() && c.Resent:
+		// The client lost nothing by it.
 	case root.Aborted():
 		s.summary.Unanswered++
 	case root.Status == 0:

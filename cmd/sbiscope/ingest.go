@@ -92,7 +92,7 @@ func printIngested(w io.Writer, result ingest.Result, took time.Duration) error 
 	if result.Replaced {
 		replaced = ", in place of the earlier copy"
 	}
-	verdict, _ := report.Verdict(result.Summary.Traces, result.Summary.Failed+result.Summary.Unanswered, result.Incidents)
+	verdict, _ := report.VerdictOn(&result.Report, &result.Quality)
 	stored := fmt.Sprintf("%s (%s)", words.Count(source.Traces, "trace"), words.Count(source.Exchanges, "exchange"))
 	if result.Connections > 0 {
 		stored += " and " + words.Count(result.Connections, "failed connection")

@@ -223,7 +223,7 @@ func load(ctx context.Context, cmd *cobra.Command, st store.Store, job ingest.Jo
 	case err != nil:
 		warn(cmd.ErrOrStderr(), err.Error())
 	}
-	verdict, _ := report.Verdict(result.Summary.Traces, result.Summary.Failed+result.Summary.Unanswered, result.Incidents)
+	verdict, _ := report.VerdictOn(&result.Report, &result.Quality)
 	fmt.Fprintln(cmd.ErrOrStderr(), verdict)
 	return nil
 }

@@ -180,6 +180,9 @@ func mayBeOne(a, b string) bool { return a == b || a == "" || b == "" }
 func (x *Index) sentDuring(l *tree.Span) func(func(*Record) bool) {
 	return func(yield func(*Record) bool) {
 		for _, r := range slices.Backward(x.troubled[max(len(x.troubled)-maxTroubled, 0):]) {
+			if r.Done < l.Start-pace.MinDelay { // records come nearly in the order in which they end
+				return
+			}
 			if r.Start > l.Start && r.Start < l.Done && r.isFrom(l.To) && !yield(r) {
 				return
 			}

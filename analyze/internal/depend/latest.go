@@ -57,8 +57,8 @@ func (all *latest) add(subscriber string, record, kept *Record) {
 	if end == leg.Never {
 		end = record.Start
 	}
-	if len(all.ring) < maxLatest {
-		all.ring = append(all.ring, entry{})
+	if all.count == uint64(len(all.ring)) && all.count < maxLatest {
+		all.ring = append(all.ring, make([]entry, min(max(len(all.ring)*7, 64), maxLatest-len(all.ring)))...)
 	}
 	head := &all.heads[key%lists]
 	all.ring[all.count%maxLatest] = entry{key, *head, *record, kept}

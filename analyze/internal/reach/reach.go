@@ -20,8 +20,10 @@ import (
 const (
 	// patience is how long a failure waits for the traffic to tell whose address it is.
 	patience = int64(15 * time.Second)
-	// maxWaiting bounds those that wait, and maxTried those that are tried for one leg.
-	maxWaiting, maxTried = 4096, 2048
+	// maxWaiting bounds those that wait.
+	maxWaiting = 4096
+	// For one leg, the times of maxTried are looked at, and the addresses of maxJudged, so that a scan costs little.
+	maxTried, maxJudged = 2048, 128
 	// maxPending is how long after its last SYN a connection may still hold requests up. The wait between SYNs doubles.
 	maxPending = int64(16 * time.Second)
 	// life is how long an address is remembered as the core's.
@@ -158,11 +160,16 @@ func (all *Failures) Link(r *route.Route) *Held {
 func (all *Failures) holding(l *tree.Span, view *network.View) (best *Held) {
 	// Failures come nearly in the order of time, and SYNs are known to be ignored only some time after they were sent.
 	end := sort.Search(len(all.recent), func(i int) bool { return all.recent[i].Time > l.Done+maxPending })
+	judged := 0
 	for _, f := range slices.Backward(all.recent[max(end-maxTried, 0):end]) {
 		began := f.Start >= l.Start && f.Start <= l.Done
 		pending := f.Start < l.Start && (f.Time >= l.Start || (f.Kind == breakdown.Ignored && f.Time+maxPending >= l.Start))
 		if !began && !pending {
 			continue
+		}
+		judged++
+		if judged > maxJudged {
+			break
 		}
 		v, isSBI := all.Judge(f, view)
 		if !isSBI || v.Server.Same(l.To) || !mayBeSender(l, &v) {

@@ -76,7 +76,7 @@ func describeBreakdown(v *reach.Verdict) Finding {
 		f.Cause, f.Title = speaks[0], say("%s is sent %s, and speaks %s", server, speaks[0], speaks[1])
 		f.Message = say("%s failed: the client speaks %s, and the server %s (frame %d).",
 			connection, speaks[0], speaks[1], v.Frame)
-		if v.Reason != "" {
+		if v.Kind == breakdown.HTTP2ToHTTP1 && v.Reason != "" {
 			f.Message = f.Message.then("The server answered %s.", quote(v.Reason))
 		}
 		f.Advice = say("Set both ends to HTTP/2, with the same scheme and port.")

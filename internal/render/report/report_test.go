@@ -119,3 +119,14 @@ func TestALikelyLoopIsNotToldAsAFact(t *testing.T) {
 		t.Errorf("got %v:\n%s", err, text)
 	}
 }
+
+func TestAFullReportDoesNotClaimToCountEveryRootCause(t *testing.T) {
+	r := analyze.Report{
+		Summary:   analyze.Summary{Traces: 9000, Failed: 8000, Unanswered: 1},
+		Incidents: []analyze.Incident{{Kind: "failure", Severity: analyze.SeverityFailure, Node: &analyze.Node{}, Title: "500"}},
+	}
+	got, _ := VerdictOn(&r, &analyze.Quality{Limits: map[string]int64{"incidents": 3000}})
+	if want := "At least 1 root cause: 500. 8,001 of 9,000 requests failed."; !strings.HasPrefix(got, want) {
+		t.Errorf("got %q", got)
+	}
+}

@@ -19,7 +19,7 @@ const mostListed = 3
 func Text(w io.Writer, r analyze.Report, quality analyze.Quality, style Style) error {
 	p := newPage(style)
 	p.shortenNames(namesIn(&r))
-	verdict, severity := Verdict(r.Summary.Traces, r.Summary.Failed+r.Summary.Unanswered, r.Incidents)
+	verdict, severity := VerdictOn(&r, &quality)
 	p.paragraph(plain, "", 0, colourOf(severity), verdict)
 	if r.Summary.Traces > 0 {
 		p.paragraph(plain, "", 0, dim, scope(r.Summary))

@@ -8,6 +8,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/kind"
+	"sbiscope/internal/warning"
 	"sbiscope/internal/words"
 )
 
@@ -59,6 +60,15 @@ func Verdict(requests, failed int64, incidents []analyze.Incident) (string, anal
 		return text, severity
 	}
 	return text + " " + cost, severity
+}
+
+// VerdictOn is the Verdict on an analysis. Where its report was full, there may be root causes that it lacks.
+func VerdictOn(r *analyze.Report, quality *analyze.Quality) (string, analyze.Severity) {
+	text, severity := Verdict(r.Summary.Traces, r.Summary.Failed+r.Summary.Unanswered, r.Incidents)
+	if severity != "" && quality.Limits[string(warning.Incidents)] > 0 {
+		text = "At least " + text
+	}
+	return text, severity
 }
 
 // loopVerdict sums up the loops among root causes, and names their culprits.
