@@ -27,26 +27,31 @@ var (
 		secret: `kausf kseaf kamf kasme keyAmf keyVal nh ck ik kc ckPrime ikPrime xres xresStar hxresStar resStar sres
 			msk emsk mtk eapPayload eapMessage eapIdRsp kAkma kaf knrp knrProSe duik dusk duck kslp slpk ha1
 			autn auts sorXmacIue upuXmacIue ttlsInnerMethodContainer proSeAuthData gbaPushInfo gpi codeWord
-			authenticationInfo authorizationInfo opc opcValue opValue permanentKeyValue
+			authenticationInfo authorizationInfo regSec authCode dataToEncrypt keyInfo
+			sorMacIue upuMacIue opc opcValue opValue permanentKeyValue
 			authorization cookie setCookie client_assertion`,
 		subscriber: `ueIdExt externalIndividualId externalIndividualIdentifier subscriberIdentifier
 			internalIndividualId internalIndividualIdentifier userEquipmentInfo addedUEs removedUEs applicationPortIds
 			sMaddressData calledIdentity callingIdentity calledAssertedIdentities fromAddress mediaInitiatorParty
-			wildcardedPui wildcardedPsi userName lineIdentifier csrn targetPduid bannedPduid
+			wildcardedPui wildcardedPsi userName lineIdentifier csrn
 			monitoringUEIdentifier publicIdentity privateIdentity publicIdentities privateIdentities publicIdentifier
-			imsPublicId stnSr gli gci nai e164`,
-		secretText: `5gAuthData`,
+			imsPublicId stnSr gli gci nai e164
+			subscriberId imsPrivateIdentity imsPublicIdentity 3gppUavId multicastGroupMemb assistanceInfo calledAssertIds
+			ueList ueConnectedList unreachableUeList inactiveUes candiUes globalLineIds globalCableId userIds userIdentity
+			ueIdentification valUserId leaderId servLevelDevId serviceLevelId caaId externalIdentifier resOwnerId
+			fromSipHeader toSipHeader associatedURI reportingClientId`,
+		secretText: `5gAuthData authMsg`,
 		prose:      `detail reason title message error error_description`,
-		pointer:    `path param iePath header name`,
+		pointer:    `path param iePath header name attr tag`,
 		pointee:    `value newValue origValue`,
 		// These end as a key does, and are none.
 		harmless: `key monKey monitoringKey idempotencyKey publicKey`,
 	})
 	// endings cover whole families, such as encPermanentKey, cipheringKey, meKeyMaterial, cMsisdn and servedGPSI.
 	endings = nameTable(map[class]string{
-		secret: `key keyMaterial pruk psk token secret password passwd credential`,
+		secret: `key keyMaterial pruk psk token secret password passwd passphrase credential`,
 		subscriber: `supi suci gpsi pei imsi msisdn imei imeisv impu impi ueId externalId rpauid
-			partyAddress partyAddresses`,
+			pduid applicationlayerId partyAddr partyAddress partyAddresses`,
 	})
 )
 
@@ -86,7 +91,7 @@ func classify[T string | []byte](name T) class {
 			folded = append(folded, name[i]|0x20) // digits have that bit
 		}
 	}
-	for _, plural := range [...]string{"", "s", "list"} {
+	for _, plural := range [...]string{"", "s", "list", "slist"} {
 		if stem, ok := bytes.CutSuffix(folded, []byte(plural)); ok {
 			if class, known := lookUp(stem); known {
 				return class
@@ -100,7 +105,7 @@ func lookUp(name []byte) (class, bool) {
 	if class, ok := wholeNames[string(name)]; ok {
 		return class, true
 	}
-	const shortest, longest = len("key"), len("partyaddresses")
+	const shortest, longest = len("key"), len("applicationlayerid")
 	for length := shortest; length <= min(longest, len(name)); length++ {
 		if class, ok := endings[string(name[len(name)-length:])]; ok {
 			return class, true

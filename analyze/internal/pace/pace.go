@@ -35,7 +35,8 @@ type Delay struct {
 	// Answer is a slow answer of the node: its own time, when it came, and in which frame. It is another request's
 	// where this one got none.
 	Answer, Time, Frame int64
-	// MayWait tells that no request of the node's own was ever captured, so it may be waiting for one.
+	// MayWait tells that it may be waiting for a request that the capture lacks: none of its own was ever seen, or it
+	// is a relay, which may have made another attempt.
 	MayWait bool
 }
 
@@ -99,7 +100,7 @@ func (p *Paces) delay(n *node, l *tree.Span, own int64) *Delay {
 	if own < MinDelay {
 		return nil
 	}
-	delay := &Delay{Node: l.To.Ref, Own: own, MayWait: !n.sends && l.FirstChild == nil}
+	delay := &Delay{Node: l.To.Ref, Own: own, MayWait: !n.sends || l.FirstChild != nil}
 	if n.count >= minSamples && own >= minFactor*n.usual() {
 		delay.Usual = n.usual()
 		return delay

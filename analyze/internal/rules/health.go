@@ -139,7 +139,7 @@ func (c *Case) reportSlow(d *pace.Delay, l *tree.Span) {
 		f.Message = f.Message.then("The request was given up meanwhile.")
 	}
 	if d.MayWait {
-		f.Message = f.Message.then("The capture has none of its own requests, so it may be waiting for one.")
+		f.Message = f.Message.then("It may be waiting for a request of its own that the capture lacks.")
 	}
 	c.report(f)
 }
