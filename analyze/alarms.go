@@ -26,9 +26,10 @@ type alarms struct {
 	due []*tree.Span
 	// told holds the ID of the first leg of each.
 	told bounded.Map[uint64, struct{}]
-	// nodes names the nodes in their evidence, as the snapshot nodesOf has them.
+	// nodes names the nodes in their evidence, as the snapshot nodesOf had them in the second nodesAt.
 	nodes   Directory
 	nodesOf *network.Snapshot
+	nodesAt int64
 }
 
 // wereRaised reports whether a loop was told under one of a tree's legs. More legs may have joined it since.
@@ -90,13 +91,15 @@ func (a *Analyzer) alarm(c *rules.Case, failure *rules.Failure) *Trace {
 		}
 	}
 	blame := rootcause.BlameRing(ring, &a.totals.sums)
-	loop.Culprit, loop.Evidence = a.latestNodes().blame(&blame)
+	loop.Culprit, loop.Evidence = a.latestNodes().blame(&blame, t.Route)
 	return t
 }
 
+// latestNodes lists the nodes anew at most once a second, which is slow where they are many.
 func (a *Analyzer) latestNodes() Directory {
-	if a.alarms.nodesOf != a.snapshot {
-		a.alarms.nodes, a.alarms.nodesOf = NewDirectory(a.Nodes()), a.snapshot
+	all, second := &a.alarms, a.now/int64(time.Second)
+	if all.nodesOf == nil || (all.nodesOf != a.snapshot && all.nodesAt != second) {
+		all.nodes, all.nodesOf, all.nodesAt = NewDirectory(a.Nodes()), a.snapshot, second
 	}
-	return a.alarms.nodes
+	return all.nodes
 }

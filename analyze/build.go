@@ -38,7 +38,8 @@ func (d *door) trace(c *rules.Case, failure *rules.Failure) *Trace {
 		problem := c.OriginLeg.Problem
 		t.Originator = d.node(failure.Node)
 		t.Failure = &Failure{
-			Finding: d.finding(&failure.Finding), Meaning: failure.Meaning, Detail: d.text(cmp.Or(problem.Detail, failure.Reason.Detail)),
+			Finding: d.finding(&failure.Finding), Meaning: failure.Meaning,
+			Detail:        d.text(cmp.Or(problem.Detail, failure.Reason.Detail)),
 			InvalidParams: d.texts(problem.InvalidParams), RelayedBy: d.nodeList(failure.RelayedBy),
 		}
 		t.Failure.Clause = failure.Clause

@@ -3,7 +3,6 @@ package analyze
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -38,7 +37,6 @@ type NextHop struct {
 // Explain finds the root causes among incidents, and sorts them as a Report does. It reads their ID, kind, severity,
 // times and counts. It is for sbiscope's own use.
 func (d Directory) Explain(incidents []Incident, sums *summary.Sums) {
-	d = d.withNodesOf(incidents)
 	cases := make([]rootcause.Incident, len(incidents))
 	for i := range incidents {
 		in := &incidents[i]
@@ -52,7 +50,7 @@ func (d Directory) Explain(incidents []Incident, sums *summary.Sums) {
 		in, found := &incidents[i], &cases[i]
 		in.CausedBy, in.Background, in.Operations = found.CausedBy, found.Background, found.Operations
 		in.Failed, in.Connections, in.Retries = found.Failed, found.Connections, found.Retries
-		in.Culprit, in.Evidence = d.blame(&found.Blame)
+		in.Culprit, in.Evidence = d.blame(&found.Blame, append([]*Node{in.Node}, in.Route...))
 		in.tellRetries()
 		in.adviseOnCulprit()
 	}
@@ -110,13 +108,22 @@ func (in *Incident) loopsFirst() int {
 	return 1
 }
 
-func (d Directory) blame(b *rootcause.Blame) (culprit *Node, evidence string) {
+// blame puts nodes in the place of their IDs. own has those that the directory may lack, such as an address that never
+// took a connection.
+func (d Directory) blame(b *rootcause.Blame, own []*Node) (culprit *Node, evidence string) {
+	find := func(id string) *Node {
+		at := slices.IndexFunc(own, func(n *Node) bool { return n != nil && n.ID == id })
+		if d.byID[id] == nil && at >= 0 {
+			return own[at]
+		}
+		return d.node(id)
+	}
 	if b.Culprit != "" {
-		culprit = d.node(b.Culprit)
+		culprit = find(b.Culprit)
 	}
 	said := phrase.Phrase[*Node]{Parts: b.Evidence.Parts}
 	for _, id := range b.Evidence.Nodes {
-		said.Nodes = append(said.Nodes, d.node(string(id)))
+		said.Nodes = append(said.Nodes, find(string(id)))
 	}
 	return culprit, said.String()
 }
@@ -135,20 +142,6 @@ func (d Directory) Forwarding(sums *summary.Sums) []Forwarding {
 		all = append(all, f)
 	}
 	return all
-}
-
-// withNodesOf adds the nodes that only incidents tell of, such as an address that never took a connection.
-func (d Directory) withNodesOf(incidents []Incident) Directory {
-	byID := map[string]*Node{}
-	for i := range incidents {
-		for _, n := range append([]*Node{incidents[i].Node}, incidents[i].Route...) {
-			if n != nil && n.ID != "" && (byID[n.ID] == nil || byID[n.ID].Address == "") {
-				byID[n.ID] = n
-			}
-		}
-	}
-	maps.Copy(byID, d.byID)
-	return Directory{byID}
 }
 
 func (d Directory) latestID(id string) string { return d.node(id).ID }

@@ -110,7 +110,8 @@ func (x *Index) Link(r *route.Route, subscriber string, needs []Need) []Need {
 // LinkTroubled adds to needs the request of the receiver of a leg that made it fail the leg, where no subscriber ties
 // the two or tells them apart.
 func (x *Index) LinkTroubled(l *tree.Span, subscriber string, needs []Need) []Need {
-	if (l.Status < 400 && !l.Aborted()) || slices.ContainsFunc(needs, func(n Need) bool { return n.For == l && n.spoils(l) }) {
+	explains := func(n Need) bool { return n.For == l && n.spoils(l) }
+	if (l.Status < 400 && !l.Aborted()) || slices.ContainsFunc(needs, explains) {
 		return needs
 	}
 	// A producer asks by SUPI for a subscriber who came with a SUCI.

@@ -19,7 +19,7 @@ import (
 const (
 	// foundLife outlasts the time for which consumers keep a result.
 	foundLife = int64(24 * time.Hour)
-	// askedLife is how long a question counts as asked again. An NF that merely looks for an optional peer asks less often.
+	// askedLife is how long a question counts as asked again. A look for an optional peer comes less often.
 	askedLife = int64(time.Minute)
 )
 

@@ -6,7 +6,8 @@ import (
 	"sbiscope/internal/sbi"
 )
 
-// Given reports whether a profile or the user's file names an endpoint with its port, and whether one names its address.
+// Given reports whether a profile or the user's file names an endpoint with its port, and whether one names
+// its address.
 func (v *View) Given(at Endpoint) (withPort, address bool) {
 	inProfile := func(port uint16) bool {
 		_, named := v.snapshot.profiles.Get(netip.AddrPortFrom(at.Addr, port).String())

@@ -76,7 +76,7 @@ func (in *Incident) blame(sums *summary.Sums) (b Blame) {
 			return Blame{}
 		}
 	}
-	deed := cmp.Or(deeds[in.Kind], "%s was seen to do so")
+	deed := cmp.Or(deeds[in.Kind], "the messages of %s itself show this")
 	if own := named[0].About; own != "" {
 		deed = "%s " + own
 	}

@@ -56,7 +56,9 @@ func Explain(incidents []Incident, sums *summary.Sums) {
 			all = append(all, in)
 		}
 	}
-	slices.SortFunc(all, func(a, b *Incident) int { return cmp.Or(cmp.Compare(a.First, b.First), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(all, func(a, b *Incident) int {
+		return cmp.Or(cmp.Compare(a.First, b.First), cmp.Compare(a.ID, b.ID))
+	})
 	for _, in := range all {
 		in.Failed, in.Retries = in.total(summary.Failed).Count, in.total(summary.Retried).Count
 		in.Connections, in.Operations = in.total(summary.Connection).Count, in.operations()

@@ -35,7 +35,7 @@ func overloaded(c *Case) {
 		f.Likely = r.OriginLikely || (c.Looped && c.Loop.Doubts != 0)
 		f.Explains = r == c.Route && c.Root.Status >= 400
 		if sbi.IsRelay(node.Type) { // a relay also sheds what piles up for one target
-			f.WaitsFor, f.Blocks = c.targetPlace(l), nil
+			f.WaitsFor = c.targetPlace(l)
 		}
 		c.report(f)
 	}
@@ -44,7 +44,8 @@ func overloaded(c *Case) {
 			continue
 		}
 		if load, own := ownOverload(l); own {
-			f := c.overload(l.To.Ref, l, say("%s asks its clients for %s less traffic.", l.To.Ref, strconv.Itoa(load.Percent)+"%"))
+			less := strconv.Itoa(load.Percent) + "%"
+			f := c.overload(l.To.Ref, l, say("%s asks its clients for %s less traffic.", l.To.Ref, less))
 			f.Likely = !l.Response.AllRead
 			c.report(f)
 		}

@@ -7,7 +7,6 @@ import (
 
 	"sbiscope/analyze/internal/tree"
 	"sbiscope/decode"
-	"sbiscope/internal/words"
 )
 
 func unanswered(c *Case) {
@@ -37,7 +36,7 @@ func unanswered(c *Case) {
 		f.Culprit, f.Blocks = f.Node, []Place{{Node: f.Node}}
 		f.Message = say("%s sent no response to %s: %s.", silent, sender, howItEnded(l))
 		if f.Node != silent {
-			f.Message = f.Message.then("It was waiting for %s, which took %s.", f.Node, words.Millis(float64(last.Done-last.Start)/1e6))
+			f.Message = f.Message.then("It was waiting for %s, which took %s.", f.Node, duration(last.Done-last.Start))
 		}
 		c.tellGoAway(&f, l)
 		if c.Looped {
@@ -79,7 +78,7 @@ func (c *Case) tellGoAway(f *Finding, l *tree.Span) {
 }
 
 func howItEnded(l *tree.Span) string {
-	after := " after " + words.Millis(float64(l.Done-l.Start)/1e6)
+	after := " after " + duration(l.Done-l.Start)
 	if goAway := l.Exchange.GoAway; goAway != nil {
 		who := "it"
 		if goAway.ByClient {
