@@ -198,7 +198,19 @@ func TestOnlyLowAndSteadyErrorsAboutSubscribersAreBackground(t *testing.T) {
 		traffic hops
 		want    bool
 	}{
-		"now and then":       {failing(404, now), true},
+		"now and then": {failing(404, now), true},
+		"behind a relay": {series(0, 600, func(start float64) hops {
+			if int(start/1000)%25 == 7 {
+				return chain(start, amf, scp1, node{kind: "UDM", name: udmInstance, ip: udm1.ip}).fail(403, "X")[:1]
+			}
+			return chain(start, amf, scp1, udm1)[:1]
+		}), true},
+		"all that one node is asked": {series(0, 600, func(start float64) hops {
+			if int(start/1000)%25 == 7 {
+				return query(start, udm1, udr2).fail(404, "X")
+			}
+			return query(start, udm1, udr1)
+		}), false},
 		"a server error":     {failing(500, now), false},
 		"a rejected client":  {failing(401, now), false},
 		"about no one":       {failing(404, now).with(":path", "/nudr-dr/v2/policy-data/plmns"), false},

@@ -32,6 +32,9 @@ func (d *door) facts(all []summary.Fact, c *rules.Case, failure *rules.Failure, 
 	if failure != nil && !failure.Explained && isPersonal(c) {
 		personal := asked
 		personal.Kind, personal.Incident = summary.Personal, history.FormatID(failure.Incident)
+		if c.Hops[len(c.Hops)-1].Leg == nil { // its errors name it otherwise than its other answers, so its share is unknown
+			personal.Node = ""
+		}
 		personal.Next = rootcause.Slot(c.First.First().Time)
 		all = append(all, summary.Fact{Key: personal, Frame: frame})
 	}

@@ -183,11 +183,12 @@ func (c hops) packets() []traffic.Packet {
 			conns[[2]node{h.from, h.to}] = conn
 		}
 		stream := conn.Request(at(h.start), traffic.Headers(h.request...), []byte(h.body))
-		if h.reset {
+		switch {
+		case h.reset:
 			conn.Reset(at(h.end), stream, traffic.Server, http2.ErrCodeInternal)
-		} else if h.cancelled {
+		case h.cancelled:
 			conn.Reset(at(h.end), stream, traffic.Client, http2.ErrCodeCancel)
-		} else if h.status != 0 {
+		case h.status != 0:
 			conn.Respond(at(h.end), stream, traffic.Headers(append(fields{":status", strconv.Itoa(h.status)}, h.response...)...), []byte(h.answer))
 		}
 	}

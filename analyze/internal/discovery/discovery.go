@@ -3,6 +3,7 @@ package discovery
 
 import (
 	"bytes"
+	"net/http"
 	"net/url"
 	"strings"
 	"time"
@@ -76,7 +77,7 @@ func (g *Log) Add(r *route.Route) *Empty {
 // isSearch reports whether a request is a discovery: by its path or, where that is not known, by its result.
 func isSearch(l *tree.Span) bool {
 	if l.Path == "" {
-		return l.Method == "GET" && bytes.Contains(l.Response.Body, []byte(`"nfInstances"`))
+		return l.Method == http.MethodGet && bytes.Contains(l.Response.Body, []byte(`"nfInstances"`))
 	}
 	return l.Resource.Service == sbi.ServiceDiscovery && strings.Contains(l.Resource.Query, "target-nf-type=")
 }

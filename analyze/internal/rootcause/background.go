@@ -54,7 +54,7 @@ func (t traffic) isBackground(in *Incident) bool {
 			counted[service] = true
 			ofServices.Add(t.byService[sum.About])
 		}
-		if node := (place{node: sum.Node}); !counted[node] {
+		if node := (place{node: sum.Node}); sum.Node != "" && !counted[node] {
 			counted[node] = true
 			ofNodes.Add(t.byNode[sum.Node])
 		}
