@@ -26,6 +26,11 @@ type Query struct {
 	LinkFrom, LinkTo string
 	Service          string
 	Subscriber       string
+	// Operation is the whole of a trace's, or "unknown" for none.
+	Operation string
+	// Producer names the last node of the route, as LinkTo would. No trace of schema version 1 has one.
+	Producer    string
+	MinDuration time.Duration
 	// Text is words in any letter case, of which each must be the trace's method or status, the start of its ID, a word of the
 	// kind of a finding, or a part of its subscriber, path, target or cause, or of a node's type, name or address.
 	Text string

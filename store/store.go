@@ -83,6 +83,10 @@ type Reader interface {
 	Timeline(ctx context.Context, scope Scope, steps int) (Timeline, error)
 	// Originators lists who made the errors, the most first.
 	Originators(ctx context.Context, scope Scope) ([]Originator, error)
+	// Services returns a page of figures by operation and producer.
+	Services(ctx context.Context, query ServiceQuery) (ServicePage, error)
+	// Subscriber returns a page of one subscriber's traces.
+	Subscriber(ctx context.Context, query SubscriberQuery) (SubscriberPage, error)
 }
 
 // Source is one capture or one tap.
@@ -113,8 +117,8 @@ type Batch struct {
 	// Seq tells the batches of one source apart, and grows with time: on a node, the highest has the last word.
 	Seq    uint64
 	Traces []*analyze.Trace
-	// Counted holds traces that sampling leaves out. They count in timelines, topologies, originators, next hops
-	// and the evidence for root causes only.
+	// Counted holds traces that sampling leaves out. They count in timelines, topologies, originators, services,
+	// next hops and the evidence for root causes only.
 	Counted []*analyze.Trace
 	// Connections holds what analyze.Config.OnConnection was told. They make or extend incidents, and are no requests.
 	Connections []*analyze.Trace

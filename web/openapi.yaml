@@ -33,8 +33,11 @@ paths:
             Up to 12 words. Each must be the trace's method or status, the start of its ID, a word of a finding's kind,
             or a part of its subscriber, path, target or cause, or of a node's type, name or address.
           schema: {type: string}
-        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
-        - {name: cursor, in: query, description: The "next" of the page before., schema: {type: string}}
+        - &operation {name: operation, in: query, description: 'The whole operation, or "unknown" for none.', schema: {type: string}}
+        - &producer {name: producer, in: query, description: "The ID, address, name or type of the last node of the route.", schema: {type: string}}
+        - &minMS {name: min_ms, in: query, description: The least duration in milliseconds., schema: {type: number, minimum: 0}}
+        - &limit {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+        - &cursor {name: cursor, in: query, description: The "next" of the page before., schema: {type: string}}
       responses:
         "200":
           description: One page.
@@ -51,7 +54,7 @@ paths:
     get:
       operationId: exportTraces
       summary: Every matching trace, one a row.
-      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *linkFrom, *linkTo, *service, *subscriber, *q]
+      parameters: [*from, *to, *source, *finding, *incident, *status, *cause, *node, *originator, *linkFrom, *linkTo, *service, *subscriber, *q, *operation, *producer, *minMS]
       responses:
         "200": {description: The table., content: {text/csv: {schema: {type: string}}}}
         default: *problem
@@ -118,6 +121,47 @@ paths:
                 type: object
                 required: [forwarding]
                 properties: {forwarding: {type: array, items: {$ref: "#/components/schemas/Forwarding"}}}
+        default: *problem
+  /api/v1/services:
+    get:
+      operationId: listServices
+      summary: Requests, errors and latency by operation and producer, in one time range or compared with another.
+      parameters:
+        - *from
+        - *to
+        - *source
+        - {name: split, in: query, description: Compare the range from this time on with the range before it., schema: {type: string}}
+        - {name: before_from, in: query, description: "The start of a range to compare with, in place of split.", schema: {type: string}}
+        - {name: before_to, in: query, description: Its end., schema: {type: string}}
+        - {name: q, in: query, description: "Words, of which each must be a part of the operation or of the producer's type, name or address.", schema: {type: string}}
+        - name: sort
+          in: query
+          description: >-
+            errors or unanswered (by their share), requests, p50 or p99, the highest first; or operation or producer.
+            A leading minus reverses the order. In a comparison, figures sort by their rise.
+          schema: {type: string, default: errors}
+        - *limit
+        - *cursor
+      responses:
+        "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/Services"}}}}
+        default: *problem
+  /api/v1/subscribers/{id}:
+    get:
+      operationId: getSubscriber
+      summary: >-
+        One subscriber's traces, the oldest first and without headers or bodies. The ID is an IMSI, an MSISDN or an
+        identifier with its prefix. One that belongs to several subscribers gets a 409.
+      parameters: [*id, *from, *to, *source, *limit, *cursor]
+      responses:
+        "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/Subscriber"}}}}
+        default: *problem
+  /api/v1/subscribers/{id}/pcapng:
+    get:
+      operationId: exportSubscriber
+      summary: All of one subscriber's traces rebuilt as packets, in one file.
+      parameters: [*id, *from, *to, *source]
+      responses:
+        "200": {description: The file., content: {application/x-pcapng: {schema: {type: string, format: binary}}}}
         default: *problem
   /api/v1/nodes:
     get:
@@ -453,6 +497,58 @@ components:
         value: {type: string, nullable: true}
         inferred: *boolean
         masked: *boolean
+    Subscriber:
+      type: object
+      required: [subscriber, traces, total, failed, next]
+      properties:
+        subscriber: {type: string, description: The SUPI where that is known.}
+        other_ids: {type: array, items: *string, description: The SUCIs and GPSIs that are tied to it alone.}
+        traces: {type: array, items: {$ref: "#/components/schemas/Trace"}}
+        total: {type: integer, description: The traces of all pages.}
+        failed: {type: integer, description: Those that got an error or went unanswered.}
+        first_failed: {type: string, description: The ID of the earliest of those.}
+        cut: {type: boolean, description: "It has more than 20,000 traces in the range, and the later ones are left out."}
+        next: {type: string, description: Empty on the last page.}
+    Figures:
+      type: object
+      required: [requests, errors, unanswered, p50_ms, p99_ms, trend]
+      properties: &figureProperties
+        requests: *integer
+        errors: {type: integer, format: int64, description: The requests with a status of 400 or more.}
+        unanswered: {type: integer, format: int64, description: Those that were seen to end without a response.}
+        p50_ms: {type: number, description: "Of the requests that got a response, and 0 where none did."}
+        p99_ms: *number
+        trend:
+          type: array
+          description: The steps of its range. A failed request got an error or went unanswered.
+          items: {type: object, properties: {requests: *integer, failed: *integer}}
+    Service:
+      type: object
+      required: [operation, producer, requests, errors, unanswered, p50_ms, p99_ms, trend]
+      properties:
+        <<: *figureProperties
+        operation: {type: string, description: '"unknown" for traces without one, and "other" for the rarest of very many.'}
+        producer: *nodeRef
+        before: {$ref: "#/components/schemas/Figures"}
+    ServiceRange:
+      type: object
+      required: [step_ms, uncounted]
+      properties:
+        first: *time
+        last: *time
+        trend_from: *time
+        step_ms: *integer
+        uncounted: {type: integer, format: int64, description: "The requests that an earlier release stored, which no figure has."}
+        cut: {type: boolean, description: "It has more than 32,768 services, and those with the fewest requests are left out."}
+    Services:
+      type: object
+      required: [services, total, next, range]
+      properties:
+        services: {type: array, items: {$ref: "#/components/schemas/Service"}}
+        total: {type: integer, description: The services of all pages.}
+        next: {type: string, description: Empty on the last page.}
+        range: {$ref: "#/components/schemas/ServiceRange"}
+        before: {$ref: "#/components/schemas/ServiceRange"}
     Originator:
       type: object
       required: [node, status, requests]

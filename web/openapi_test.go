@@ -119,6 +119,10 @@ func TestAnswersFitTheDescription(t *testing.T) {
 	getAll()
 	for _, trace := range s.traces(store.Query{Limit: mostTraces}) {
 		get("/api/v1/traces/{id}", trace.ID)
+		if trace.Subscriber != "" {
+			get("/api/v1/subscribers/{id}", trace.Subscriber)
+			get("/api/v1/subscribers/{id}/pcapng", trace.Subscriber)
+		}
 		for _, f := range trace.Diagnoses() {
 			get("/api/v1/incidents/{id}", f.Incident)
 			get("/api/v1/traces/{id}/pcapng", trace.ID)

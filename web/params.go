@@ -165,6 +165,7 @@ func (p *params) filters() store.Query {
 		Scope: p.scope(), Finding: p.text("finding"), Incident: p.text("incident"), Status: p.status("status"),
 		Cause: p.text("cause"), Node: p.text("node"), Originator: p.text("originator"), LinkFrom: p.text("link_from"), LinkTo: p.text("link_to"),
 		Service: p.text("service"), Subscriber: p.text("subscriber"), Text: p.text("q"),
+		Operation: p.text("operation"), Producer: p.text("producer"), MinDuration: p.millis("min_ms"),
 	}
 	if len(strings.Fields(q.Text)) > mostWords {
 		p.fail("q", "it has more than %d words", mostWords)

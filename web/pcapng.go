@@ -2,7 +2,6 @@ package web
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -43,46 +42,82 @@ func (s *Server) exportPcapng(c *gin.Context) error {
 	return nil
 }
 
-// rebuild sends the messages of a trace again, on new connections with the old addresses, client ports and streams.
+// rebuild sends the messages of traces again, on new connections with the old addresses, client ports and streams.
 type rebuild struct {
 	capture *traffic.Capture
-	conns   map[[2]netip.AddrPort]*traffic.Conn
+	conns   map[[2]netip.AddrPort]*rebuiltConn
 	servers []netip.AddrPort // in the order in which they got their ports
 	// unknown and inferred count header fields, and cut the bodies that are not whole.
 	unknown, inferred, cut int
+	// renumbered counts the streams that their connection had used already, and dropped the legs that were not kept.
+	renumbered, dropped int
+}
+
+type rebuiltConn struct {
+	*traffic.Conn
+	used       map[uint32]bool
+	lastStream uint32
+}
+
+// timedLeg is a leg with its place in the file.
+type timedLeg struct {
+	*analyze.Leg
+	start, end time.Time
+	conn       *rebuiltConn
+	stream     uint32
 }
 
 func writePcapng(w io.Writer, t *analyze.Trace) error {
-	r := rebuild{capture: traffic.New(), conns: make(map[[2]netip.AddrPort]*traffic.Conn)}
-	at := func(ms float64) time.Time { return t.Start.Add(time.Duration(ms*float64(time.Millisecond) + 0.5)) }
-	legs := slices.SortedStableFunc(slices.Values(t.Legs), func(a, b analyze.Leg) int { return cmp.Compare(a.OffsetMS, b.OffsetMS) })
+	return writeTraces(w, "Trace "+t.ID, []*analyze.Trace{t})
+}
+
+func writeTraces(w io.Writer, title string, traces []*analyze.Trace) error {
+	r := rebuild{capture: traffic.New(), conns: make(map[[2]netip.AddrPort]*rebuiltConn)}
+	var legs []*timedLeg
+	for _, t := range traces {
+		at := func(ms float64) time.Time { return t.Start.Add(time.Duration(ms*float64(time.Millisecond) + 0.5)) }
+		for i := range t.Legs {
+			leg := &t.Legs[i]
+			legs = append(legs, &timedLeg{Leg: leg, start: at(leg.OffsetMS), end: at(leg.OffsetMS + leg.DurationMS)})
+		}
+		r.dropped += t.LegsDropped
+	}
+	slices.SortStableFunc(legs, func(a, b *timedLeg) int { return a.start.Compare(b.start) })
 	for _, leg := range legs {
-		r.send(r.conn(at(leg.OffsetMS), &leg), at(leg.OffsetMS), traffic.Client, leg.Stream, leg.Request)
+		r.place(leg)
+		r.send(leg.conn.Conn, leg.start, traffic.Client, leg.stream, leg.Request)
 	}
 	// At equal times the deepest leg ends first.
 	for _, leg := range slices.Backward(legs) {
-		end := at(leg.OffsetMS + leg.DurationMS)
-		switch conn := r.conn(end, &leg); leg.Outcome {
+		switch leg.Outcome {
 		case decode.Answered:
-			r.send(conn, end, traffic.Server, leg.Stream, leg.Response)
+			r.send(leg.conn.Conn, leg.end, traffic.Server, leg.stream, leg.Response)
 		case decode.Reset:
-			conn.Reset(end, leg.Stream, traffic.Server, http2.ErrCodeCancel)
+			leg.conn.Reset(leg.end, leg.stream, traffic.Server, http2.ErrCodeCancel)
 		case decode.Cancelled:
-			conn.Reset(end, leg.Stream, traffic.Client, http2.ErrCodeCancel)
+			leg.conn.Reset(leg.end, leg.stream, traffic.Client, http2.ErrCodeCancel)
 		}
 	}
-	return traffic.WritePcapng(w, r.capture.Packets(), r.comment(t))
+	return traffic.WritePcapng(w, r.capture.Packets(), r.comment(title))
 }
 
-func (r *rebuild) conn(at time.Time, leg *analyze.Leg) *traffic.Conn {
+// place gives a leg its connection and its stream. A later connection may have had the same ports and streams.
+func (r *rebuild) place(leg *timedLeg) {
 	ends := [2]netip.AddrPort{leg.Src, leg.Dst}
 	if r.conns[ends] == nil {
 		if !slices.Contains(r.servers, leg.Dst) {
 			r.servers = append(r.servers, leg.Dst)
 		}
-		r.conns[ends] = r.capture.Dial(at, leg.Src, r.moved(leg.Dst))
+		conn := r.capture.Dial(leg.start, leg.Src, r.moved(leg.Dst))
+		r.conns[ends] = &rebuiltConn{Conn: conn, used: map[uint32]bool{}}
 	}
-	return r.conns[ends]
+	conn := r.conns[ends]
+	leg.conn, leg.stream = conn, leg.Stream
+	if conn.used[leg.stream] {
+		leg.stream = conn.lastStream + 2
+		r.renumbered++
+	}
+	conn.used[leg.stream], conn.lastStream = true, max(conn.lastStream, leg.stream)
 }
 
 // moved gives a server one of the httpPorts. Servers at one address get different ones.
@@ -134,10 +169,10 @@ func (r *rebuild) fields(fields []decode.Field) (known []hpack.HeaderField) {
 }
 
 // comment tells how the file differs from the wire.
-func (r *rebuild) comment(t *analyze.Trace) string {
+func (r *rebuild) comment(title string) string {
 	const mostServers = 40
 	lines := []string{
-		"Trace " + t.ID + ", rebuilt by sbiscope. These are not the captured packets.",
+		title + ", rebuilt by sbiscope. These are not the captured packets.",
 		"Addresses, client ports, streams, headers and bodies are the trace's. TCP, HPACK state and RST_STREAM codes are made anew. " +
 			"TLS and gzip are undone, secrets are masked, and Content-Length fits each body as it stands here.",
 	}
@@ -153,7 +188,8 @@ func (r *rebuild) comment(t *analyze.Trace) string {
 		{r.unknown, "Header fields left out because the capture did not show them"},
 		{r.inferred, "Header fields that were inferred, not read"},
 		{r.cut, "Bodies that are not whole"},
-		{t.LegsDropped, "Legs that were not kept"},
+		{r.dropped, "Legs that were not kept"},
+		{r.renumbered, "Streams with a new number, since theirs was taken between the same ports"},
 	} {
 		if note.count > 0 {
 			lines = append(lines, fmt.Sprintf("%s: %d.", note.label, note.count))

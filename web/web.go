@@ -127,6 +127,7 @@ func (s *Server) route() {
 	api.GET("/sources/:id", s.json(s.getSource))
 	api.POST("/sources", s.handle(s.upload))
 	api.DELETE("/sources/:id", s.handle(s.deleteSource))
+	s.routeServicesAndSubscribers()
 
 	r.GET("/", s.page(s.overviewPage))
 	r.GET("/incidents/:id", s.page(s.incidentPage))

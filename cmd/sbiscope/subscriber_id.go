@@ -2,113 +2,23 @@ package main
 
 import (
 	"fmt"
-	"strings"
-	"unicode"
 
-	"sbiscope/internal/sbi"
-)
-
-const (
-	// minTypedNumber is the fewest digits of an IMSI or an MSISDN (TS 29.571 clause 5.3.2).
-	minTypedNumber = 5
-	// minSureIMSI is the length from which a bare number is taken for an IMSI alone. Phone numbers are shorter.
-	minSureIMSI = 14
+	"sbiscope/internal/sbi/typed"
 )
 
 // parseSubscriber returns the identifiers that a typed one may mean, as traces spell them under that key.
-func parseSubscriber(typed string, maskKey []byte) ([]string, error) {
-	ids := meanings(strings.Trim(strings.TrimSpace(typed), `"'`))
+func parseSubscriber(text string, maskKey []byte) ([]string, error) {
+	ids := typed.Subscriber(text)
 	if len(ids) == 0 {
-		return nil, fmt.Errorf("--subscriber takes an IMSI (001010000000042), an MSISDN (+4915112345678), " +
-			"or an identifier with its prefix, such as imsi-, suci-, msisdn-, nai- or extid-")
+		return nil, fmt.Errorf("--subscriber takes %s", typed.Forms)
 	}
 	for i, id := range ids {
-		prefix, rest, _ := strings.Cut(id, "-")
 		switch {
-		case maskKey == nil && sbi.IsPseudonym(rest):
+		case maskKey != nil:
+			ids[i] = typed.Masked(id, maskKey)
+		case typed.IsMasked(id):
 			return nil, fmt.Errorf("a pseudonym needs --mask-subscribers, and the $%s that made it", maskKeyVariable)
-		case maskKey != nil && !sbi.IsPseudonym(rest):
-			ids[i] = prefix + "-" + sbi.NewPseudonyms(maskKey).Of([]byte(rest))
 		}
 	}
 	return ids, nil
-}
-
-func meanings(typed string) []string {
-	label, rest := cutLabel(typed)
-	if label == "supi" || label == "gpsi" {
-		if inner, _ := cutLabel(rest); inner != "" {
-			return meanings(rest)
-		}
-	}
-	compact := strings.ToLower(strings.Map(withoutSeparators, rest))
-	isPseudonym := sbi.IsPseudonym(compact)
-	number, international := strings.CutPrefix(compact, "+")
-	isNumber := sbi.IsDigits(number) && len(number) >= minTypedNumber && len(number) <= sbi.MaxIMSI
-	switch label {
-	case "nai", "gci", "gli", "extid":
-		if rest != "" {
-			return []string{label + "-" + rest}
-		}
-	case "suci":
-		return suciMeanings(label + "-" + strings.Join(strings.Fields(rest), ""))
-	case "imsi", "supi":
-		if isPseudonym || (isNumber && !international) {
-			return []string{"imsi-" + number}
-		}
-	case "msisdn", "gpsi", "tel":
-		if isPseudonym || isNumber {
-			return []string{"msisdn-" + number}
-		}
-	default:
-		switch {
-		case isPseudonym:
-			return []string{"imsi-" + number, "msisdn-" + number, "suci-" + number, "nai-" + number, "extid-" + number}
-		case isNumber && international:
-			return []string{"msisdn-" + number}
-		case isNumber && len(number) >= minSureIMSI:
-			return []string{"imsi-" + number}
-		case isNumber:
-			return []string{"imsi-" + number, "msisdn-" + number}
-		}
-	}
-	return nil
-}
-
-// suciMeanings allows for either case of the hexadecimal digits, which cores differ in.
-func suciMeanings(suci string) []string {
-	if mcc, mnc, msin, ok := sbi.ClearIMSI(suci); ok {
-		return []string{"imsi-" + mcc + mnc + msin}
-	}
-	lower := strings.ToLower(suci)
-	switch {
-	case sbi.KindOf(lower) != sbi.SUCI:
-		return nil
-	case sbi.IsPseudonym(strings.TrimPrefix(lower, "suci-")):
-		return []string{lower}
-	default:
-		return []string{suci, lower, "suci" + strings.ToUpper(strings.TrimPrefix(suci, "suci"))}
-	}
-}
-
-var typedLabels = []string{"imsi", "supi", "suci", "msisdn", "gpsi", "tel", "nai", "gci", "gli", "extid"}
-
-// cutLabel takes a word such as "IMSI: " off the start, and returns it in lower case.
-func cutLabel(typed string) (label, rest string) {
-	for _, label := range typedLabels {
-		if len(typed) >= len(label) && strings.EqualFold(typed[:len(label)], label) {
-			return label, strings.TrimLeftFunc(typed[len(label):], func(r rune) bool {
-				return r == ':' || r == '=' || withoutSeparators(r) < 0
-			})
-		}
-	}
-	return "", typed
-}
-
-// withoutSeparators drops what people put between digits, and what a copy from a document brings along.
-func withoutSeparators(r rune) rune {
-	if unicode.IsSpace(r) || unicode.In(r, unicode.Dash, unicode.Cf) || strings.ContainsRune("._/()", r) {
-		return -1
-	}
-	return r
 }

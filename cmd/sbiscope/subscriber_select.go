@@ -9,6 +9,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/codec"
+	"sbiscope/internal/rollup"
 	"sbiscope/internal/sbi"
 )
 
@@ -39,7 +40,7 @@ type selection struct {
 	leftOut int
 	// givenUp has a bit for the subscriber of each trace that could wait no longer.
 	givenUp []uint64
-	auths   authentications
+	auths   rollup.Authentications
 }
 
 // candidate is a trace, with the SUCIs and GPSIs that it ties to its SUPI.
@@ -60,19 +61,18 @@ func (l *traceList) add(t candidate) {
 
 func newSelection(asked []string) *selection {
 	return &selection{
-		asked: asked, byOtherID: slices.ContainsFunc(asked, isOtherID), others: map[string]bool{},
+		asked: asked, byOtherID: slices.ContainsFunc(asked, rollup.IsOtherID), others: map[string]bool{},
 		selected: traceList{most: maxSelectedBytes}, waiting: traceList{most: maxWaitingBytes},
 	}
 }
 
-func isOtherID(id string) bool { return sbi.KindOf(id) == sbi.SUCI || sbi.KindOf(id) == sbi.GPSI }
-
 // needs reports whether a trace may be the subscriber's, or may show which are.
 func (s *selection) needs(t *analyze.Trace) bool {
-	if t.Service == authService {
+	if t.Service == rollup.AuthService {
 		return true
 	}
-	return t.Subscriber != "" && (s.byOtherID || isOtherID(t.Subscriber) || slices.Contains(s.asked, t.Subscriber))
+	return t.Subscriber != "" &&
+		(s.byOtherID || rollup.IsOtherID(t.Subscriber) || slices.Contains(s.asked, t.Subscriber))
 }
 
 func (s *selection) add(t *analyze.Trace) error {
@@ -80,12 +80,12 @@ func (s *selection) add(t *analyze.Trace) error {
 		return nil
 	}
 	begunFor := ""
-	if t.Service == authService {
-		begunFor = s.auths.follow(t)
+	if t.Service == rollup.AuthService {
+		begunFor = s.auths.Follow(t)
 	}
 	switch id := t.Subscriber; {
 	case id == "":
-	case isOtherID(id):
+	case rollup.IsOtherID(id):
 		if s.others[id] && sbi.KindOf(id) == sbi.GPSI {
 			s.others[id] = false // the analysis knows of the tie too, and has found a second owner
 		}
@@ -101,8 +101,8 @@ func (s *selection) add(t *analyze.Trace) error {
 }
 
 func (s *selection) addWithSUPI(t *analyze.Trace, begunFor string) {
-	others := otherIDs(t)
-	if isOtherID(begunFor) {
+	others := rollup.OtherIDs(t)
+	if rollup.IsOtherID(begunFor) {
 		others = append(others, begunFor)
 	}
 	isAsked := func(id string) bool { return slices.Contains(s.asked, id) }

@@ -59,7 +59,7 @@ func (dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.Gr
 	}
 	pairs := engine.Pairs(groups, func(source, id string) string { return source + "\x00" + id })
 	list := string(column)
-	if column == engine.Originator {
+	if !column.IsList() {
 		list = "[" + list + "]"
 	}
 	return "arrayExists(item -> concat(source, char(0), item) IN " + q.Value(longList(pairs)) + ", " + list + ")"

@@ -67,9 +67,9 @@ func (d dialect) Names(q *engine.SQL, column engine.NodeColumn, groups []engine.
 	if engine.Few(groups) {
 		return engine.EachGroup(q, column, groups)
 	}
-	if column == engine.Originator {
+	if !column.IsList() {
 		pairs := engine.Pairs(groups, func(source, id string) string { return source + "|" + id })
-		return d.In("source || '|' || originator", q.Value(pairs))
+		return d.In("source || '|' || "+string(column), q.Value(pairs))
 	}
 	pairs := engine.Pairs(groups, func(source, id string) string { return source + "|" + itemEscaper.Replace(id) })
 	items := `json_each('[' || replace(json_quote(` + string(column) + `), '|', '","') || ']') AS item`

@@ -2,6 +2,8 @@
 
 {{addColumn "traces" "unanswered Bool COMMENT 'it was seen to end without a response'"}}
 {{addColumn "traffic_1s" "unanswered UInt32"}}
+{{addColumn "traces" "producer LowCardinality(String) COMMENT 'the ID of the last node of the route'"}}
+{{addColumn "traffic_1s" "in_services Bool COMMENT 'the tables of services count these requests'"}}
 
 {{define "facts"}} (
     time DateTime64(9, 'UTC') CODEC(Delta, ZSTD),
@@ -42,3 +44,32 @@ SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
 ) ENGINE = {{replacing ""}} PARTITION BY toYYYYMMDD(start) ORDER BY (start, trace_id, source, incident, kind)
 SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
 {{shard "connections" "trace_id"}}
+
+{{define "services"}} (
+    time DateTime64(9, 'UTC') CODEC(Delta, ZSTD),
+    source LowCardinality(String),
+    batch Int64 CODEC(Delta, ZSTD),
+    operation LowCardinality(String),
+    producer LowCardinality(String) COMMENT 'the ID of the last node of the route',
+    requests UInt32 CODEC(T64, LZ4),
+    errors UInt32 CODEC(T64, LZ4),
+    unanswered UInt32 CODEC(T64, LZ4),
+    latency_us Map(UInt32, Int64) COMMENT 'the number of requests by their latency in microseconds' CODEC(ZSTD)
+) ENGINE = {{replacing ""}} PARTITION BY toYYYYMMDD(time) ORDER BY (time, source, batch, operation, producer)
+SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
+{{end}}
+{{table "services_1s"}} {{template "services"}}
+{{shard "services_1s" "source, batch"}}
+{{table "services_1m"}} {{template "services"}}
+{{shard "services_1m" "source, batch"}}
+
+{{table "ties"}} (
+    start DateTime64(9, 'UTC') COMMENT 'of the latest trace of the batch that shows the tie' CODEC(ZSTD),
+    other_id String COMMENT 'a SUCI or a GPSI' CODEC(ZSTD),
+    subscriber String COMMENT 'its SUPI' CODEC(ZSTD),
+    source LowCardinality(String),
+    batch Int64 CODEC(ZSTD),
+    INDEX by_subscriber subscriber TYPE bloom_filter(0.01) GRANULARITY 1
+) ENGINE = {{replacing ""}} PARTITION BY toYYYYMMDD(start) ORDER BY (other_id, subscriber, source, batch)
+SETTINGS ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
+{{shard "ties" "other_id"}}

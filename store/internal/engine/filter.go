@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
@@ -28,8 +29,19 @@ func (s *snapshot) filter(ctx context.Context, q *SQL, query store.Query, p span
 	if query.Status != nil {
 		where = append(where, "status BETWEEN "+q.Value(int64(query.Status[0]))+" AND "+q.Value(int64(query.Status[1])))
 	}
+	if query.Operation == rollup.UnknownOperation {
+		where = append(where, "operation = ''")
+	} else if query.Operation != "" {
+		where = append(where, "operation = "+q.Value(clean(query.Operation)))
+	}
+	if query.MinDuration > 0 {
+		where = append(where, "round(duration_ms * 1000000) >= "+q.Value(int64(query.MinDuration)))
+	}
+	if query.Producer != "" && s.outdated {
+		return []string{"0"}, nil
+	}
 	words := strings.Fields(clean(query.Text))
-	if query.Node+query.Originator+query.LinkFrom+query.LinkTo == "" && len(words) == 0 {
+	if query.Node+query.Originator+query.Producer+query.LinkFrom+query.LinkTo == "" && len(words) == 0 {
 		return where, nil
 	}
 
@@ -43,6 +55,9 @@ func (s *snapshot) filter(ctx context.Context, q *SQL, query store.Query, p span
 	}
 	if query.Originator != "" {
 		where = append(where, q.Names(q, Originator, r.groups(named(clean(query.Originator)))))
+	}
+	if query.Producer != "" {
+		where = append(where, q.Names(q, Producer, r.meant(clean(query.Producer))))
 	}
 	if query.LinkFrom != "" || query.LinkTo != "" {
 		links, err := s.linksBetween(ctx, p, r.end(clean(query.LinkFrom)), r.end(clean(query.LinkTo)))
@@ -70,7 +85,11 @@ const (
 	Passed     NodeColumn = "nodes" // a list
 	Crossed    NodeColumn = "links" // a list
 	Originator NodeColumn = "originator"
+	Producer   NodeColumn = "producer"
 )
+
+// IsList reports whether the column holds several IDs.
+func (c NodeColumn) IsList() bool { return c == Passed || c == Crossed }
 
 // Group is the sources in which the nodes that a filter means have the same IDs.
 type Group struct{ Sources, IDs []string }
@@ -133,7 +152,7 @@ func EachGroup(q *SQL, column NodeColumn, groups []Group) string {
 	conditions := make([]string, len(groups))
 	for i, group := range groups {
 		conditions[i] = "(" + q.In("source", q.Value(group.Sources)) + " AND "
-		if column != Originator {
+		if column.IsList() {
 			conditions[i] += q.HasAny(q, string(column), group.IDs) + ")"
 		} else {
 			conditions[i] += q.In(string(column), q.Value(group.IDs)) + ")"

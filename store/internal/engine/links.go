@@ -30,14 +30,19 @@ func (known linkIDs) of(t *analyze.Trace) []string {
 // linkEnd reports whether the node with an ID or alias is one that a filter means.
 type linkEnd func(source, id string) bool
 
-// end matches any node for an empty key. A client's ID may be an address that others share, so an ID means its node alone.
-func (r roster) end(key string) linkEnd {
+// meant finds the nodes for a key. A client's ID may be an address that others share, so an ID means its node alone.
+func (r roster) meant(key string) []Group {
 	groups := r.groups(func(n *analyze.NodeInfo) bool { return n.ID == key || slices.Contains(n.Aliases, key) })
 	if len(groups) == 0 {
-		groups = r.groups(named(key))
+		return r.groups(named(key))
 	}
+	return groups
+}
+
+// end matches any node for an empty key.
+func (r roster) end(key string) linkEnd {
 	meant := map[[2]string]bool{}
-	for _, group := range groups {
+	for _, group := range r.meant(key) {
 		for _, source := range group.Sources {
 			for _, id := range group.IDs {
 				meant[[2]string{source, id}] = true

@@ -15,6 +15,7 @@ type TableInfo struct{ Name, Time string }
 var Tables = []TableInfo{
 	{"traffic_1s", "time"}, {"nodes", ""}, {"chunks", "time"}, {"links_1s", "time"}, {"links_1m", "time"},
 	{"errors_1s", "time"}, {"facts_1s", "time"}, {"facts_1m", "time"},
+	{"services_1s", "time"}, {"services_1m", "time"}, {"ties", "start"},
 	{"legs", "start"}, {"relations", "start"}, {"traces", "start"}, {"findings", "start"}, {"connections", "start"},
 }
 
@@ -78,6 +79,7 @@ func newRows(batch *store.Batch) (*Rows, error) {
 	traces, connections := chunks.pack(batch.Traces), chunks.pack(batch.Connections)
 	sums, facts := sumUp(batch), sumFacts(batch)
 	facts.addNodes(batch, sums.nodes)
+	servicesBySecond, servicesByMinute := sumServices(batch, sums.nodes)
 	nodes, err := nodeTable(batch, sums.nodes)
 	if err != nil {
 		return nil, err
@@ -87,6 +89,8 @@ func newRows(batch *store.Batch) (*Rows, error) {
 		linkTable(batch, "links_1s", sums.seconds), linkTable(batch, "links_1m", sums.minutes),
 		errorTable(batch, sums.seconds),
 		factTable(batch, "facts_1s", facts.seconds), factTable(batch, "facts_1m", facts.minutes),
+		serviceTable(batch, "services_1s", servicesBySecond), serviceTable(batch, "services_1m", servicesByMinute),
+		tieTable(batch, traces),
 		legTable(batch, traces), relationTable(batch, traces), traceTable(batch, traces), findingTable(batch, traces),
 		connectionTable(batch, connections),
 	}

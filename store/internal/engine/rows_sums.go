@@ -98,6 +98,7 @@ func trafficTable(batch *store.Batch, seconds []*period) Table {
 	column(f, "errors", func(p *period) uint32 { return p.errors })
 	column(f, "loops", func(p *period) uint32 { return p.loops })
 	column(f, "unanswered", func(p *period) uint32 { return p.unanswered })
+	column(f, "in_services", func(*period) bool { return true })
 	column(f, "sampled_out", func(p *period) uint32 { return p.sampled })
 	return f.Table
 }

@@ -27,6 +27,7 @@ func traceTable(batch *store.Batch, traces []traceRow) Table {
 	column(f, "status", func(t traceRow) uint16 { return uint16(t.Status) })
 	text(f, "cause", func(t traceRow) string { return t.Cause })
 	text(f, "originator", func(t traceRow) string { return nodeID(rollup.Originator(t.Trace)) })
+	text(f, "producer", func(t traceRow) string { return nodeID(rollup.Producer(t.Trace)) })
 	routes := routeTexts{}
 	column(f, "route", func(t traceRow) string { return routes.of(t.Route) })
 	column(f, "nodes", func(t traceRow) []string { return passed(t.Trace) })

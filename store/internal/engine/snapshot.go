@@ -13,7 +13,7 @@ import (
 type snapshot struct {
 	*sqlStore
 	copies catalog
-	// outdated tells that the store lacks the tables of facts and connections, and the columns "unanswered".
+	// outdated tells that the store lacks the tables and the columns that schema version 2 adds.
 	outdated bool
 }
 
@@ -96,4 +96,12 @@ func (s *sqlStore) Timeline(ctx context.Context, scope store.Scope, steps int) (
 
 func (s *sqlStore) Originators(ctx context.Context, scope store.Scope) ([]store.Originator, error) {
 	return read(ctx, s, func(s *snapshot) ([]store.Originator, error) { return s.Originators(ctx, scope) })
+}
+
+func (s *sqlStore) Services(ctx context.Context, query store.ServiceQuery) (store.ServicePage, error) {
+	return read(ctx, s, func(s *snapshot) (store.ServicePage, error) { return s.Services(ctx, query) })
+}
+
+func (s *sqlStore) Subscriber(ctx context.Context, query store.SubscriberQuery) (store.SubscriberPage, error) {
+	return read(ctx, s, func(s *snapshot) (store.SubscriberPage, error) { return s.Subscriber(ctx, query) })
 }

@@ -1,6 +1,7 @@
-package main
+package rollup
 
 import (
+	"bytes"
 	"net/url"
 	"slices"
 	"strings"
@@ -9,15 +10,17 @@ import (
 	"sbiscope/internal/sbi"
 )
 
-// otherIDs returns the SUCIs and GPSIs that a trace's own messages give for its SUPI.
-func otherIDs(t *analyze.Trace) []string {
+// OtherIDs returns the SUCIs and GPSIs that a trace's own messages give for its SUPI.
+func OtherIDs(t *analyze.Trace) []string {
 	var head, body sbi.IDs
 	var listed []string
 	head.ReadText(t.Path)
 	request, response := outerMessages(t)
 	if request != nil {
 		head.ReadList(headerOf(request, sbi.CorrelationInfo))
-		body.ReadBody(request.Body)
+		if mayNameOthers(request.Body) {
+			body.ReadBody(request.Body)
+		}
 	}
 	for _, ids := range []sbi.IDs{head, body} {
 		isOther := ids.SUPI != "" && strings.TrimPrefix(ids.SUPI, "imsi-") != strings.TrimPrefix(t.Subscriber, "imsi-")
@@ -38,6 +41,16 @@ func otherIDs(t *analyze.Trace) []string {
 		}
 	}
 	return slices.DeleteFunc(listed, func(id string) bool { return sbi.KindOf(id) == "" })
+}
+
+// IsOtherID reports whether an identifier is a SUCI or a GPSI.
+func IsOtherID(id string) bool { return sbi.KindOf(id) == sbi.SUCI || sbi.KindOf(id) == sbi.GPSI }
+
+var otherPrefixes = [][]byte{[]byte("suci-"), []byte("msisdn-"), []byte("extid-")}
+
+// mayNameOthers spares most bodies the parsing.
+func mayNameOthers(body []byte) bool {
+	return slices.ContainsFunc(otherPrefixes, func(prefix []byte) bool { return bytes.Contains(body, prefix) })
 }
 
 // outerMessages returns the request and the response that were seen nearest to the client. Either may be nil.
@@ -62,17 +75,18 @@ func headerOf(m *analyze.Message, name string) string {
 	return ""
 }
 
-const authService = "nausf-auth"
+// AuthService is the AUSF's.
+const AuthService = "nausf-auth"
 
 // maxAuthentications bounds one generation of authentications. Each is confirmed within seconds.
 const maxAuthentications = 1 << 16
 
-// authentications knows for whom each was begun. Where the UDM's link is not captured, only its confirmation
+// Authentications knows for whom each was begun. Where the UDM's link is not captured, only its confirmation
 // shows the SUPI of that SUCI.
-type authentications struct{ young, old map[string]string }
+type Authentications struct{ young, old map[string]string }
 
-// follow takes a trace of the AUSF. For one that goes on with an authentication, it returns for whom that was begun.
-func (a *authentications) follow(t *analyze.Trace) string {
+// Follow takes a trace of the AUSF. For one that goes on with an authentication, it returns for whom that was begun.
+func (a *Authentications) Follow(t *analyze.Trace) string {
 	_, response := outerMessages(t)
 	if reference := authReference(t.Path); reference != "" {
 		key := t.Route[len(t.Route)-1].ID + " " + reference
