@@ -105,7 +105,12 @@ func TestLabelsOfTheShowcaseAreClear(t *testing.T) {
 	b.see("#map", "amf2.")
 	b.wantClearLabels()
 	b.click(".chip.cause")
-	b.until(`document.querySelectorAll("#map .fault").length === 1 && !` + element("#map") + `.textContent.includes("UDR")`)
+	b.until(`document.querySelectorAll("#map .fault").length === 1`)
+	b.until("!" + element("#map") + `.textContent.includes("UDR")`)
+	b.see("#map .closing", "looped")
+	b.click(`.chip.cause[title*="slow"]`)
+	b.see("#map .fault", "udr1.hill")
+	b.until("!" + element("#map .closing"))
 
 	evaluate[bool](b, `!!(document.querySelector("#map .node .type").textContent = "W".repeat(40))`)
 	if faults := strings.Join(evaluate[[]string](b, labelFaults), "\n"); !strings.Contains(faults, "leaves its box") {

@@ -129,32 +129,49 @@ func joinSharedRelays(peers []*peer) {
 		}
 		return p
 	}
-	served := func(f flow) bool { return !f.relays() && f.site != nil }
 	for _, relay := range peers {
 		if relay.site != relay {
 			continue
 		}
-		flows := relay.in
-		if !slices.ContainsFunc(flows, served) {
-			flows = relay.out
-		}
-		bySite, total := map[*peer]int64{}, int64(0)
-		for _, f := range flows {
-			if served(f) {
-				bySite[f.site] += f.requests
-				total += f.requests
-			}
-		}
-		for _, f := range flows {
-			shares := served(f) && f.site.Type == relay.Type && bySite[f.site]*sharedLoad >= total
-			if shares && root(f.site) != root(relay) {
-				joined[root(relay)] = root(f.site)
+		for _, other := range partnersOf(relay) {
+			if root(relay) != root(other) {
+				joined[root(relay)] = root(other)
 			}
 		}
 	}
 	for _, p := range peers {
 		p.site = root(p.site)
 	}
+}
+
+// partnersOf lists the relays of its type whose nodes make up much of a relay's traffic. It goes by its clients, or
+// where it has none by its producers.
+func partnersOf(relay *peer) (partners []*peer) {
+	served := func(f flow) bool { return !f.relays() && f.site != nil }
+	flows := relay.in
+	if !slices.ContainsFunc(flows, served) {
+		flows = relay.out
+	}
+	bySite, total := map[*peer]int64{}, int64(0)
+	var others []*peer
+	for _, f := range flows {
+		if !served(f) {
+			continue
+		}
+		if bySite[f.site] == 0 && f.site != relay && f.site.Type == relay.Type {
+			others = append(others, f.site)
+		}
+		bySite[f.site] += f.requests
+		total += f.requests
+	}
+	slices.SortStableFunc(others, func(a, b *peer) int { return cmp.Compare(bySite[b], bySite[a]) })
+	for i, other := range others {
+		// Among many relays that share their nodes none has a large part, but a relay's own are the lesser half.
+		if bySite[other]*sharedLoad >= total || i == 0 && bySite[relay]*2 < total {
+			partners = append(partners, other)
+		}
+	}
+	return partners
 }
 
 func keepLargestSites(peers []*peer) int {
