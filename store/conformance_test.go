@@ -24,6 +24,7 @@ var conformance = map[string]func(*subject){
 	"DescribedIncidents": testDescribedIncidents,
 	"LookBack":           testLookBack, "FactsBySource": testFactsBySource, "Connections": testConnections,
 	"AgreesWithReport": testAgreesWithReport,
+	"Services":         testServices, "CountlessOperations": testCountlessOperations, "Ties": testTies,
 }
 
 func conform(t *testing.T, open func(t *testing.T, name string) (store.Store, error)) {

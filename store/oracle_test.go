@@ -45,6 +45,8 @@ func (s *subject) holds(scope store.Scope, traces []*analyze.Trace) {
 	s.equal(fmt.Sprint("traces in ", scope), ids(s.all(store.Query{Scope: scope, Limit: 1000})), ids(traces))
 	s.checkTopology(scope, traces)
 	s.checkOriginators(scope, traces)
+	s.checkServices(scope, traces)
+	s.checkSubscriber(scope, traces)
 	for _, steps := range []int{1, 60, 1000} {
 		s.checkTimeline(scope, steps, traces)
 	}

@@ -97,6 +97,8 @@ func sample(seed uint64, count int) []*analyze.Trace {
 		for j := range t.Legs {
 			t.Legs[j].DurationMS = 0.1 + 5*random.ExpFloat64()
 		}
+		t.DurationMS = t.Legs[0].DurationMS
+		t.Operation = []string{t.Method + " /" + t.Service + "/{supi}", "PUT /x", ""}[i%3]
 		addFacts(t, int64(id))
 		traces[i] = t
 	}

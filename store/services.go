@@ -14,8 +14,8 @@ type ServiceQuery struct {
 	// Text is words in any letter case, of which each must be a part of the operation, or of the producer's type,
 	// name or address.
 	Text string
-	// Sort is "errors" (by their share, which is the default), "unanswered" (likewise), "requests", "p50" or "p99",
-	// each with the highest first, or else "operation" or "producer".
+	// Sort is "failed" (the default: errors and unanswered requests together), "requests", "errors" or "unanswered"
+	// (by their share), "p50" or "p99", each with the highest first; or else "operation" or "producer".
 	Sort    string
 	Reverse bool
 	// Limit is the size of the page: 50 where it is 0, and at most 1,000.

@@ -18,6 +18,7 @@ func (s *subject) holdsVersion1() {
 	want, err := os.ReadFile("testdata/v1/contents.txt")
 	s.check(err)
 	s.equal("contents", s.contents(), strings.ReplaceAll(string(want), "\r", ""))
+	s.checkServicesOfVersion1()
 }
 
 func TestSeveralProcessesMigrateAtOnce(t *testing.T) {

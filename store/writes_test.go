@@ -91,11 +91,13 @@ func testSampling(s *subject) {
 	s.checkTimeline(store.Scope{}, 5000, traces)
 	s.checkIncidents(store.Scope{}, traces)
 	s.checkForwarding(store.Scope{}, traces)
+	s.checkServices(store.Scope{}, traces)
 
 	// What was only counted is known by the second, so a scope grows to whole seconds.
 	second := only.Counted[0].Start.Truncate(time.Second)
 	part, want := store.Scope{From: second.Add(1), To: second.Add(2)}, inScope(traces, store.Scope{From: second, To: second.Add(time.Second)})
 	s.checkTopology(part, want)
+	s.checkServices(part, want)
 	s.checkTimeline(part, 100, want)
 }
 

@@ -137,9 +137,9 @@ paths:
         - name: sort
           in: query
           description: >-
-            errors or unanswered (by their share), requests, p50 or p99, the highest first; or operation or producer.
-            A leading minus reverses the order. In a comparison, figures sort by their rise.
-          schema: {type: string, default: errors}
+            failed (errors and unanswered requests together), requests, errors or unanswered (by their share), p50 or p99,
+            the highest first; or operation or producer. A leading minus reverses the order. In a comparison, figures sort by their rise.
+          schema: {type: string, default: failed}
         - *limit
         - *cursor
       responses:

@@ -5,7 +5,6 @@ import (
 	"html"
 	"net/http"
 	"net/url"
-	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -137,28 +136,5 @@ func TestALinkListsItsOwnTraces(t *testing.T) {
 	}
 	if len(topology.Links) < 5 {
 		t.Errorf("only %d links", len(topology.Links))
-	}
-}
-
-// BenchmarkPages times each page on SQLite, with the capture that $SBISCOPE_BENCH_CAPTURE names or else a small one.
-func BenchmarkPages(b *testing.B) {
-	path := os.Getenv("SBISCOPE_BENCH_CAPTURE")
-	if path == "" {
-		path = crowdCapture(b)
-	}
-	s := serve(b, sqliteWith(b, path), Config{})
-	trace := s.traces(store.Query{Status: &[2]int{400, 599}})[0]
-	for _, page := range [][2]string{
-		{"overview", "/"}, {"range", "/?to=" + trace.Start.Format("2006-01-02T15:04:05.000")},
-		{"incident", "/incidents/" + trace.Diagnoses()[0].Incident}, {"topology", "/topology"}, {"traces", "/traces"},
-		{"search", "/traces?q=nothing"}, {"trace", "/traces/" + trace.ID}, {"nodes", "/nodes"}, {"sources", "/sources"},
-	} {
-		b.Run(page[0], func(b *testing.B) {
-			for b.Loop() {
-				if got := s.get(page[1]); got.status != http.StatusOK {
-					b.Fatalf("status %d", got.status)
-				}
-			}
-		})
 	}
 }

@@ -14,7 +14,7 @@ import (
 // maxServiceRows keeps a page that compares two ranges below 2 MB.
 const maxServiceRows = 200
 
-var serviceSorts = []string{"errors", "unanswered", "requests", "p50", "p99", "operation", "producer"}
+var serviceSorts = []string{"failed", "errors", "unanswered", "requests", "p50", "p99", "operation", "producer"}
 
 func (s *Server) routeServicesAndSubscribers() {
 	r := s.router

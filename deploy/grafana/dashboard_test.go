@@ -18,6 +18,7 @@ import (
 
 	"github.com/compose-spec/compose-go/v2/types"
 
+	"sbiscope/analyze"
 	"sbiscope/internal/service/ingest"
 	"sbiscope/internal/testkit/chtest"
 	"sbiscope/store"
@@ -81,13 +82,16 @@ func asGrafana(t *testing.T, server *chtest.Server, statement string) (result st
 
 // wanted holds a line of each panel's answer for the capture via-loop.pcap.
 var wanted = map[string]string{
-	"Totals":                  `9\t4\t4`,
-	"Loops over time":         `[-: \d]+\t4`,
-	"Requests and errors":     `[-: \d]+\t0\.000104\d+\t0\.0000462\d+`,
-	"Rings":                   `SCP scp1\S+ > SCP scp2.*\tloop\t4\t\d\t\d+\t.*\t[0-9a-f]{16}`,
-	"Errors by originator":    `SCP scp1\S+\t400\tMSG_LOOP_DETECTED\t4`,
-	"Latency by link":         `SCP scp1\S+\tSCP scp2\S+\t9\t4\t[\d.]+\t[\d.]+`,
-	"Slowest links over time": `[-: \d]+\tSCP scp1\S+ > SCP scp2\S+\t[\d.]+`,
+	"Root causes":                  `.*\terror\tcertain\tSCP scp3\S+\t4\t0\t0\t.*\t[0-9a-f]{16}`,
+	"Service health":               `POST /npcf\S+\tSCP scp1\S+\t1\t100\t0\t[\d.]+\t[\d.]+`,
+	"Failing operations over time": `[-: \d]+\tPOST /npcf\S+\t100`,
+	"Totals":                       `9\t4\t4`,
+	"Loops over time":              `[-: \d]+\t4`,
+	"Requests and errors":          `[-: \d]+\t0\.000104\d+\t0\.0000462\d+`,
+	"Rings":                        `SCP scp1\S+ > SCP scp2.*\tloop\t4\t\d\t\d+\t.*\t[0-9a-f]{16}`,
+	"Errors by originator":         `SCP scp1\S+\t400\tMSG_LOOP_DETECTED\t4`,
+	"Latency by link":              `SCP scp1\S+\tSCP scp2\S+\t9\t4\t[\d.]+\t[\d.]+`,
+	"Slowest links over time":      `[-: \d]+\tSCP scp1\S+ > SCP scp2\S+\t[\d.]+`,
 }
 
 // addUnseenCopies leaves a replaced copy and a draft of a source beside the one that counts, as crashes would.
@@ -153,5 +157,37 @@ func TestEveryPanelQuery(t *testing.T) {
 	}
 	if got, ok := asGrafana(t, server, "TRUNCATE TABLE traces_local"); ok || !strings.Contains(got, "privileges") {
 		t.Errorf("Grafana's account should not be able to write: %s", got)
+	}
+}
+
+func TestThePanelOfRootCausesHasThoseOfTheOverview(t *testing.T) {
+	var dashboard struct {
+		Panels []struct{ Targets []struct{ RawSQL string } }
+	}
+	check(t, json.Unmarshal(read(t, "dashboards/sbiscope.json"), &dashboard))
+	server := chtest.Start(t)
+	st, err := ingest.OpenStore(t.Context(), server.DSN(""), ingest.StoreOptions{})
+	check(t, err)
+	result, err := ingest.Files(t.Context(), st, ingest.Job{Paths: []string{"../../examples/five-faults.pcap.zst"}})
+	check(t, err)
+	incidents, err := st.Incidents(t.Context(), store.Scope{})
+	check(t, errors.Join(err, st.Close()))
+	first, last := result.Summary.First, result.Summary.Last.Add(time.Second)
+	got := server.Query(expand(dashboard.Panels[0].Targets[0].RawSQL, first, last))
+	roots, folded := 0, 0
+	for _, in := range incidents {
+		isListed := strings.Contains(got, in.ID)
+		switch {
+		case in.Severity == analyze.SeverityNotice || in.Background:
+		case in.CausedBy == "" && !isListed:
+			t.Errorf("the panel lacks %s", in.Title)
+		case in.CausedBy == "":
+			roots++
+		case !isListed:
+			folded++
+		}
+	}
+	if roots < 5 || folded < 5 {
+		t.Errorf("%d root causes, and %d consequences left out:\n%s", roots, folded, got)
 	}
 }

@@ -58,7 +58,7 @@ func NewFlow(traces []*analyze.Trace, withRelays bool) Flow {
 		c = newCalls(Subscriber{Traces: traces}, withRelays, true)
 	}
 	flow := Flow{ByType: c.byType, Lanes: c.flowLanes()}
-	depths, left := nesting(traces), map[*analyze.Trace]int{}
+	left := map[*analyze.Trace]int{}
 	for _, r := range c.rows {
 		left[r.trace]++
 	}
@@ -70,7 +70,7 @@ func NewFlow(traces []*analyze.Trace, withRelays bool) Flow {
 			continue
 		}
 		arrow := FlowArrow{
-			Trace: r.trace, From: r.from, To: r.to, At: r.at, Timed: r.timed, Depth: depths[r.trace.ID],
+			Trace: r.trace, From: r.from, To: r.to, At: r.at, Timed: r.timed, Depth: min(r.depth, maxNesting),
 			Operation: r.operation, Note: r.note, Remarks: r.remarks,
 			Unseen: r.unseen, Broken: r.broken, Failed: r.colour == red,
 		}
@@ -112,17 +112,4 @@ func (c *calls) flowLanes() []FlowLane {
 		}
 	}
 	return lanes
-}
-
-// nesting counts for each trace those that wait for it. A request begins before any that it depends on.
-func nesting(traces []*analyze.Trace) map[string]int {
-	depths := map[string]int{}
-	for _, t := range traces {
-		for _, related := range t.Related {
-			if related.Relation == "depends_on" {
-				depths[related.ID] = min(max(depths[related.ID], depths[t.ID]+1), maxNesting)
-			}
-		}
-	}
-	return depths
 }

@@ -46,10 +46,10 @@ func (s Services) Headings() []Heading {
 	var all []Heading
 	for i, column := range [][2]string{
 		{"operation", "Operation"}, {"producer", "Producer"}, {"requests", "Requests"}, {"errors", "Errors"},
-		{"unanswered", "Unanswered"}, {"p50", "Median"}, {"p99", "99th percentile"},
+		{"unanswered", "Unanswered"}, {"p50", "Median"}, {"p99", "99th percentile"}, {"failed", "Trend and failures"},
 	} {
 		h, sort := Heading{Label: column[1], Numeric: i >= 2}, column[0]
-		if cmp.Or(s.Query.Sort, "errors") == sort {
+		if cmp.Or(s.Query.Sort, "failed") == sort {
 			h.Sorted = "ascending"
 			if h.Numeric != s.Query.Reverse {
 				h.Sorted = "descending"
@@ -99,12 +99,12 @@ type ServiceLine struct {
 	store.Figures
 	IsBefore                                                   bool
 	RequestsHref, ErrorsHref, UnansweredHref, P50Href, P99Href string
-	// The changes are set where they are notable.
-	RateChange, ErrorsChange, UnansweredChange, P50Change, P99Change Change
+	// The shifts are set where they are notable.
+	RateShift, ErrorsShift, UnansweredShift, P50Shift, P99Shift Shift
 }
 
-// Change is how a figure differs from the one before. Tone is "error" for the worse and "healthy" for the better.
-type Change struct{ Text, Tone string }
+// Shift is how a figure differs from the one before. Tone is "error" for the worse and "healthy" for the better.
+type Shift struct{ Text, Tone string }
 
 // Rows gives the page's services as the table has them.
 func (s Services) Rows() []ServiceRow {
@@ -164,42 +164,47 @@ func (s Services) line(one store.Service, figures store.Figures, scope store.Sco
 func (l *ServiceLine) compare(before store.Figures, seconds, secondsBefore float64) {
 	switch {
 	case before.Requests == 0:
-		l.RateChange = Change{"new", "notice"}
+		l.RateShift = Shift{"new", "notice"}
 	case l.Requests == 0:
-		l.RateChange = Change{"gone", "notice"}
+		l.RateShift = Shift{"gone", "notice"}
 	case max(l.Requests, before.Requests) >= minCompared:
-		l.RateChange = ratioChange(float64(l.Requests)/seconds, float64(before.Requests)/secondsBefore)
-		l.RateChange.Tone = "notice"
+		l.RateShift = ratioShift(float64(l.Requests)/seconds, float64(before.Requests)/secondsBefore)
+		l.RateShift.Tone = "notice"
 	}
 	if min(l.Requests, before.Requests) < minCompared {
 		return
 	}
-	shareChange := func(count, countBefore int64) Change {
+	shareShift := func(count, countBefore int64) Shift {
 		rise := float64(count)/float64(l.Requests) - float64(countBefore)/float64(before.Requests)
 		switch {
 		case math.Abs(rise) < notableShare:
-			return Change{}
+			return Shift{}
 		case rise > 0:
-			return Change{fmt.Sprintf("+%.0f points", 100*rise), "error"}
+			return Shift{fmt.Sprintf("+%.0f points", 100*rise), "error"}
 		default:
-			return Change{fmt.Sprintf("−%.0f points", -100*rise), "healthy"}
+			return Shift{fmt.Sprintf("−%.0f points", -100*rise), "healthy"}
 		}
 	}
-	l.ErrorsChange, l.UnansweredChange = shareChange(l.Errors, before.Errors), shareChange(l.Unanswered, before.Unanswered)
-	l.P50Change, l.P99Change = ratioChange(l.P50MS, before.P50MS), ratioChange(l.P99MS, before.P99MS)
+	l.ErrorsShift, l.UnansweredShift = shareShift(l.Errors, before.Errors), shareShift(l.Unanswered, before.Unanswered)
+	l.P50Shift, l.P99Shift = ratioShift(l.P50MS, before.P50MS), ratioShift(l.P99MS, before.P99MS)
 }
 
-func ratioChange(now, before float64) Change {
-	factor := func(f float64) string { return strconv.FormatFloat(math.Round(10*f)/10, 'f', -1, 64) }
+func ratioShift(now, before float64) Shift {
+	factor := func(f float64) string {
+		if f >= 10 {
+			return fmt.Sprintf("%.0f", f)
+		}
+		return fmt.Sprintf("%.1f", f)
+	}
 	switch {
 	case now == 0 || before == 0:
-		return Change{}
+		return Shift{}
 	case now >= notableRatio*before:
-		return Change{"× " + factor(now/before), "error"}
+		return Shift{"× " + factor(now/before), "error"}
 	case before >= notableRatio*now:
-		return Change{"÷ " + factor(before/now), "healthy"}
+		return Shift{"÷ " + factor(before/now), "healthy"}
 	default:
-		return Change{}
+		return Shift{}
 	}
 }
 

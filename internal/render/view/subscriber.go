@@ -76,6 +76,12 @@ func (s Subscriber) Flow() CallFlow {
 	for _, lane := range flow.Lanes {
 		nodes = append(nodes, lane.Node)
 	}
+	for _, t := range s.Traces { // those that remarks may name
+		nodes = append(append(nodes, t.Route...), t.Originator)
+		for i := range t.Findings {
+			nodes = append(nodes, t.Findings[i].Node)
+		}
+	}
 	names, drawn := label.ForNodes(nodes), CallFlow{ByType: flow.ByType}
 	for i, lane := range flow.Lanes {
 		l := CallLane{FlowLane: lane, X: fmt.Sprintf("%.2f%%", 100*(float64(i)+0.5)/float64(len(flow.Lanes)))}

@@ -10,17 +10,18 @@ import (
 // serviceOrder sorts by what the query names. Of equals, the busiest comes first.
 func serviceOrder(query store.ServiceQuery, page store.ServicePage) func(a, b *service) int {
 	rank := func(s *service) float64 {
+		now, isCount := figure(query.Sort, &s.Figures)
+		if s.Before == nil {
+			return now
+		}
+		before, _ := figure(query.Sort, s.Before)
 		switch {
-		case s.Before == nil && query.Sort == "requests":
-			return float64(s.Requests)
-		case s.Before == nil:
-			return figure(query.Sort, &s.Figures)
-		case query.Sort == "requests": // the ranges may differ in length
-			return float64(s.Requests)/secondsOf(page.Range) - float64(s.Before.Requests)/secondsOf(*page.Before)
+		case isCount: // the ranges may differ in length
+			return now/secondsOf(page.Range) - before/secondsOf(*page.Before)
 		case s.Requests == 0:
 			return 0
 		default:
-			return figure(query.Sort, &s.Figures) - figure(query.Sort, s.Before)
+			return now - before
 		}
 	}
 	return func(a, b *service) int {
@@ -45,16 +46,20 @@ func serviceOrder(query store.ServiceQuery, page store.ServicePage) func(a, b *s
 	}
 }
 
-func figure(name string, f *store.Figures) float64 {
+func figure(name string, f *store.Figures) (value float64, isCount bool) {
 	switch name {
 	case "p50":
-		return f.P50MS
+		return f.P50MS, false
 	case "p99":
-		return f.P99MS
+		return f.P99MS, false
 	case "unanswered":
-		return float64(f.Unanswered) / float64(max(f.Requests, 1))
+		return float64(f.Unanswered) / float64(max(f.Requests, 1)), false
+	case "errors":
+		return float64(f.Errors) / float64(max(f.Requests, 1)), false
+	case "requests":
+		return float64(f.Requests), true
 	default:
-		return float64(f.Errors) / float64(max(f.Requests, 1))
+		return float64(f.Errors + f.Unanswered), true
 	}
 }
 
