@@ -144,7 +144,8 @@ func testCountlessOperations(s *subject) {
 		total += service.Requests
 	}
 	s.equal("the busiest", operations(page)[:2], []string{"other", "GET /real"})
-	s.equal("services and requests", []int64{int64(page.Total), page.Services[1].Requests, total}, []int64{513, 20, 2000})
+	s.equal("services and requests", []int64{int64(page.Total), page.Services[1].Requests, total},
+		[]int64{513, 20, 2000})
 }
 
 // checkServicesOfVersion1 takes a store whose traces were all written under schema version 1.

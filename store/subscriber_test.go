@@ -28,7 +28,8 @@ func (s *subject) checkSubscriber(scope store.Scope, traces []*analyze.Trace) {
 	slices.Reverse(want)
 	failed := pick(want, func(t *analyze.Trace) bool { return t.Status >= 400 || isUnanswered(t) })
 	page := s.subscriber(query)
-	s.equal(fmt.Sprint("a subscriber's counts in ", scope), []int{page.Total, page.Failed}, []int{len(want), len(failed)})
+	s.equal(fmt.Sprint("a subscriber's counts in ", scope), []int{page.Total, page.Failed},
+		[]int{len(want), len(failed)})
 	if len(failed) > 0 {
 		s.equal("its first failure", page.FirstFailed, failed[len(failed)-1].ID)
 	}

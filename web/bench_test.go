@@ -81,7 +81,8 @@ func benchPages(b *testing.B, st store.Store, regular string, isTimed bool) {
 		{"overview", "/"}, {"range", "/?" + cut},
 		{"root_cause", "/incidents/" + incidents[0].ID}, {"incident", "/incidents/" + trace.Diagnoses()[0].Incident},
 		{"topology", "/topology"}, {"forwarding", "/forwarding"},
-		{"services", "/services"}, {"services_range", "/services?" + cut}, {"services_split", "/services?split=" + middle},
+		{"services", "/services"}, {"services_range", "/services?" + cut},
+		{"services_split", "/services?split=" + middle},
 		{"figure", "/traces?" + figure.Encode()},
 		{"subscriber", "/subscribers/" + subscriber}, {"msisdn", "/subscribers/+4915112345678"},
 		{"long_flow", "/subscribers/" + cmp.Or(regular, subscriber) + "?relays=shown"},
@@ -118,13 +119,14 @@ func newFiller(b *testing.B, path string) *filler {
 	f := &filler{b: b, store: openStore(b, chtest.Start(b).DSN("bench"))}
 	src, err := capture.Open([]string{path}, capture.Config{})
 	check(b, err)
-	result, err := pipeline.Run(b.Context(), src, pipeline.Options{}, pipeline.Hooks{Trace: func(t *analyze.Trace) error {
+	keep := func(t *analyze.Trace) error {
 		f.traces = append(f.traces, t)
 		if t.Status >= 400 {
 			f.regular = cmp.Or(f.regular, t.Subscriber)
 		}
 		return nil
-	}})
+	}
+	result, err := pipeline.Run(b.Context(), src, pipeline.Options{}, pipeline.Hooks{Trace: keep})
 	check(b, err)
 	check(b, src.Close())
 	if len(f.traces) == 0 {

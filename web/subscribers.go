@@ -61,7 +61,8 @@ func (s *Server) findSubscriber(c *gin.Context) {
 }
 
 func (s *Server) subscriberPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
-	page := view.Subscriber{Links: frame.Links, Asked: strings.TrimPrefix(r.id, "/"), Advice: "Give " + typed.Forms + "."}
+	page := view.Subscriber{Links: frame.Links, Asked: strings.TrimPrefix(r.id, "/")}
+	page.Advice = "Give " + typed.Forms + "."
 	q := store.SubscriberQuery{Scope: frame.Scope, Limit: flowTraces, Cursor: r.text("cursor")}
 	if page.Asked == "" || r.err != nil {
 		return page, r.err

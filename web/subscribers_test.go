@@ -46,7 +46,8 @@ func TestFromAnIMSIToItsFailingRequest(t *testing.T) {
 			b.visit(s.url + "/subscribers/" + congested)
 			b.click("#relays")
 			b.see("#flow .lanes", "SCP")
-			b.until(`[...document.querySelectorAll("#flow :is(.lanes a, .asked)")].every((e) => e.scrollWidth <= e.clientWidth)`)
+			b.until(`[...document.querySelectorAll("#flow :is(.lanes a, .asked)")]` +
+				`.every((e) => e.scrollWidth <= e.clientWidth)`)
 			b.click("#first-failed")
 			b.see(".facts", "SYSTEM_FAILURE")
 
@@ -76,7 +77,8 @@ func TestASubscriberExportsAsOneFile(t *testing.T) {
 	messages := func(traces []*analyze.Trace) (all []string) {
 		for _, trace := range traces {
 			for _, l := range trace.Legs {
-				all = append(all, fmt.Sprintf("%v %d %s %d %s", l.Src, l.Stream, l.Request.Body, l.Status, l.Response.Body))
+				all = append(all, fmt.Sprintf("%v %d %s %d %s",
+					l.Src, l.Stream, l.Request.Body, l.Status, l.Response.Body))
 			}
 		}
 		slices.Sort(all)
@@ -130,7 +132,8 @@ func TestASubscriberIsFoundAsTyped(t *testing.T) {
 	}
 
 	key, masked := []byte(strings.Repeat("k", 32)), sqliteWith(t)
-	_, err := ingest.Files(t.Context(), masked, ingest.Job{Paths: []string{path}, Options: pipeline.Options{MaskKey: key}})
+	job := ingest.Job{Paths: []string{path}, Options: pipeline.Options{MaskKey: key}}
+	_, err := ingest.Files(t.Context(), masked, job)
 	check(t, err)
 	wantPage(t, search(serve(t, masked, Config{MaskKey: key}), "+4915112345678"), 200, "of 330", "!001010000000042")
 	wantPage(t, search(serve(t, masked, Config{}), "+4915112345678"), 200, "give the pseudonym")

@@ -105,7 +105,8 @@ func testCutOffBatch(t *testing.T, server *chtest.Server) {
 	}
 	for _, table := range engine.Tables {
 		isEmpty := table.Name == "relations" || table.Name == "ties"
-		if err := st.Write(t.Context(), batch); !isEmpty && (err == nil || !strings.Contains(err.Error(), "write "+table.Name)) {
+		err := st.Write(t.Context(), batch)
+		if !isEmpty && (err == nil || !strings.Contains(err.Error(), "write "+table.Name)) {
 			t.Fatalf("while %s refuses rows: got %v", table.Name, err)
 		}
 		server.Query("ALTER TABLE cut." + table.Name + " DROP CONSTRAINT closed")
@@ -113,7 +114,8 @@ func testCutOffBatch(t *testing.T, server *chtest.Server) {
 	check(t, errors.Join(st.Write(t.Context(), batch), st.Write(t.Context(), batch)))
 	wantRows(t, server, "SELECT table, sum(rows) FROM system.parts WHERE database = 'cut' AND table NOT IN ('nodes', 'settings') GROUP BY 1 ORDER BY 1",
 		"chunks\t2\nconnections\t1\nerrors_1s\t1\nfacts_1m\t1\nfacts_1s\t1\n"+
-			"findings\t20\nlegs\t20\nlinks_1m\t1\nlinks_1s\t1\nservices_1m\t1\nservices_1s\t1\ntraces\t20\ntraffic_1s\t1")
+			"findings\t20\nlegs\t20\nlinks_1m\t1\nlinks_1s\t1\n"+
+			"services_1m\t1\nservices_1s\t1\ntraces\t20\ntraffic_1s\t1")
 	wantCount(t, st, 20)
 }
 

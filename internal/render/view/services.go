@@ -156,7 +156,8 @@ func (s Services) line(one store.Service, figures store.Figures, scope store.Sco
 	slowerThan := func(ms float64) string {
 		return traces("min_ms", strconv.FormatFloat(rollup.BucketStart(ms), 'f', -1, 64))
 	}
-	l.RequestsHref, l.ErrorsHref, l.UnansweredHref = traces("status", ""), traces("status", "400-599"), traces("status", "0")
+	l.RequestsHref = traces("status", "")
+	l.ErrorsHref, l.UnansweredHref = traces("status", "400-599"), traces("status", "0")
 	l.P50Href, l.P99Href = slowerThan(l.P50MS), slowerThan(l.P99MS)
 	return l
 }
