@@ -57,6 +57,7 @@ func TestFromAnIMSIToItsFailingRequest(t *testing.T) {
 			b.click("#compare summary")
 			b.click("#compare .primary")
 			b.see(".services .before", "before")
+			b.until(`((e) => e.scrollWidth <= e.clientWidth)(` + element(".scroll") + `)`)
 		})
 	}
 }
