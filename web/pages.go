@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"net/http"
 	"path"
 	"slices"
@@ -17,19 +18,29 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/render/view"
 	"sbiscope/internal/service/ingest"
 	"sbiscope/internal/words"
 	"sbiscope/store"
 )
 
-const latestTraces = 5
+const (
+	latestTraces = 5
+	// overviewIncidents is how many the overview asks for in full. Root causes come first, so it is their page size.
+	overviewIncidents = 100
+	// routeHistory is how far before a time range the store looks for a loop's culprit, and so for its earlier route.
+	routeHistory = time.Hour
+)
 
 // page makes the handler of a page from the function that asks the store for its content.
 func (s *Server) page(content func(context.Context, request, view.Frame) (view.Page, error)) gin.HandlerFunc {
 	return s.handle(func(c *gin.Context) error {
 		r := request{newParams(c.Request.URL), c.Param("id")}
 		frame := view.Frame{Links: view.Links{Here: c.Request.URL}, Scope: r.scope()}
+		for _, name := range view.PageParams {
+			r.number(name, 1, math.MaxInt32)
+		}
 		if r.err != nil {
 			return r.err
 		}
@@ -89,7 +100,7 @@ func together(queries ...func() error) error {
 }
 
 func (s *Server) overviewPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
-	incidents := store.IncidentQuery{Scope: frame.Scope, Cursor: r.text("cursor")}
+	incidents := store.IncidentQuery{Scope: frame.Scope, Limit: overviewIncidents, Cursor: r.text("cursor")}
 	o := view.Overview{Links: frame.Links, Circling: view.Circling(frame.Sources, frame.Scope)}
 	for _, source := range frame.Sources {
 		if frame.Scope.Source == "" || frame.Scope.Source == source.ID {
@@ -134,12 +145,38 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 	}
 	in := page.Incident
 	page.InProgress = slices.ContainsFunc(view.Circling(frame.Sources, frame.Scope), func(loop analyze.Incident) bool { return loop.ID == in.ID })
-	if len(in.Examples) > 0 {
-		if page.Example, err = s.store.Trace(ctx, in.Examples[0]); errors.Is(err, store.ErrNotFound) {
-			return page, nil
-		}
-	}
+	err = together(
+		func() (err error) {
+			traces := newTraceLoader(s.store)
+			if len(in.Examples) > 0 {
+				page.Example = traces.load(ctx, in.Examples[0])
+			}
+			page.Chain = traces.chain(ctx, page)
+			return traces.err
+		},
+		func() (err error) {
+			if !kind.Loop.Is(in.Kind) || in.Culprit == nil {
+				return nil
+			}
+			scope := frame.Scope
+			if !scope.From.IsZero() {
+				scope.From = scope.From.Add(-routeHistory)
+			}
+			page.Forwarding, err = s.store.Forwarding(ctx, scope)
+			return err
+		},
+	)
 	return page, err
+}
+
+func (s *Server) forwardingPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	r.text("relay")
+	r.text("target")
+	if r.err != nil {
+		return nil, r.err
+	}
+	routes, err := s.store.Forwarding(ctx, frame.Scope)
+	return view.NewForwarding(frame.Links, routes), err
 }
 
 func (s *Server) topologyPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
@@ -184,7 +221,11 @@ func (s *Server) tracePage(ctx context.Context, r request, frame view.Frame) (vi
 	return view.Trace{Links: frame.Links, Trace: t, Selected: selected}, nil
 }
 
-func (s *Server) nodesPage(ctx context.Context, _ request, frame view.Frame) (view.Page, error) {
+func (s *Server) nodesPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
+	r.text("name")
+	if r.err != nil {
+		return nil, r.err
+	}
 	return s.nodes(ctx, frame)
 }
 

@@ -131,6 +131,7 @@ func (s *Server) route() {
 	r.GET("/", s.page(s.overviewPage))
 	r.GET("/incidents/:id", s.page(s.incidentPage))
 	r.GET("/topology", s.page(s.topologyPage))
+	r.GET("/forwarding", s.page(s.forwardingPage))
 	r.GET("/traces", s.page(s.tracesPage))
 	r.GET("/traces/:id", s.page(s.tracePage))
 	r.GET("/nodes", s.page(s.nodesPage))

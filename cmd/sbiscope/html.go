@@ -49,6 +49,7 @@ func writeHTML(ctx context.Context, w io.Writer, paths []string, options pipelin
 	if err != nil {
 		source.Error = err.Error()
 	}
+	content.Forwarding = result.Forwarding
 	var page bytes.Buffer
 	err = cmp.Or(err, content.Write(&page, source, result.Incidents, result.Nodes))
 	return result, cmp.Or(err, report.HTML(w, page.Bytes()))

@@ -3,12 +3,12 @@ package view
 import (
 	"cmp"
 	"html/template"
-	"slices"
 	"strings"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
+	"sbiscope/internal/render/label"
 )
 
 // Card is an incident with the addresses around it.
@@ -19,14 +19,37 @@ type Card struct {
 	// RootCause is the incident that explains it, and Consequences are those that it explains.
 	RootCause    *Card
 	Consequences []Card
+	// Within is the time that the page's timeline covers.
+	Within diagram.Span
 }
 
-// Href gives the incident's page, or its section of the report.
+// Href gives the incident's page, or its section of the report if it has one.
 func (c Card) Href() string {
-	if c.Here == nil {
+	if c.sections[c.ID] {
 		return "#incident-" + c.ID
 	}
 	return c.To("/incidents/" + c.ID)
+}
+
+// Bar draws the incident's place on the timeline.
+func (c Card) Bar() template.HTML {
+	return diagram.SpanBar(diagram.Span{From: c.First, To: c.Last}, c.Within, c.Confidence)
+}
+
+// Folded gives the consequences that fit under a row.
+func (c Card) Folded() []Card { return c.Consequences[:min(len(c.Consequences), shortPage)] }
+
+// AtFault reports whether the subject is the node to fix.
+func (c Card) AtFault() bool { return faultOf(c.Incident).Node != nil }
+
+// MarkedRoute gives the first example's route, with what the subject did.
+func (c Card) MarkedRoute() []stretch {
+	if !c.AtFault() {
+		return foldRoute(c.Route, c.Subject(), c.Role())
+	}
+	stretches := foldRoute(c.Route, nil, "")
+	markFault(stretches, faultOf(c.Incident))
+	return stretches
 }
 
 // Subject is the node that the card names: the culprit, or else the one that showed the incident.
@@ -64,10 +87,16 @@ func (c Card) RoleLabel() string {
 }
 
 // Ring draws the incident's cycle, in which only the node at fault is marked.
-func (c Card) Ring() template.HTML {
-	in := *c.Incident
-	in.Node = atFault(c.Incident).PoolOrSelf()
-	return diagram.Ring(&in)
+func (c Card) Ring(names *label.Set) template.HTML {
+	return diagram.RingWith(c.Incident, faultOf(c.Incident), names)
+}
+
+// faultOf gives the one node that an incident's page marks as at fault, if any.
+func faultOf(in *analyze.Incident) diagram.Fault {
+	if in.Severity == analyze.SeverityNotice {
+		return diagram.Fault{}
+	}
+	return diagram.Fault{Node: atFault(in), Confidence: in.Confidence}
 }
 
 // atFault gives the node to fix, or nil.
@@ -86,78 +115,5 @@ func blames(k string, severity analyze.Severity) bool {
 		return false
 	default:
 		return severity.Rank() <= analyze.SeverityWarning.Rank()
-	}
-}
-
-// blaming copies a trace for a ladder, which marks the node of a loop as at fault. That becomes the culprit where
-// the loop is that incident, which may be nil, and otherwise no node.
-func blaming(t *analyze.Trace, in *analyze.Incident) *analyze.Trace {
-	drawn := *t
-	drawn.Findings = slices.Clone(t.Findings)
-	for i := range drawn.Findings {
-		switch f := &drawn.Findings[i]; {
-		case !kind.Loop.Is(f.Kind):
-		case in != nil && in.ID == f.Incident:
-			f.Node = in.Culprit.PoolOrSelf()
-		default:
-			f.Node = nil
-		}
-	}
-	return &drawn
-}
-
-// Cards are the incidents that the overview shows.
-type Cards struct {
-	// Shown holds the root causes, and the consequences of those that are on another page.
-	Shown, Background, Notices []Card
-	// BackgroundFailed counts the requests that failed for the background.
-	BackgroundFailed int64
-	// Hidden counts the incidents that only the full list shows.
-	Hidden int
-}
-
-// Cards folds consequences under their root causes, and sets the background and the notices apart.
-func (o Overview) Cards() (list Cards) {
-	incidents := slices.Concat(o.Unstored(), o.Incidents, o.Others)
-	cards, byID, onPage := make([]Card, len(incidents)), map[string]*Card{}, map[string]bool{}
-	for i := range incidents {
-		in := &incidents[i]
-		cards[i] = Card{Links: o.Links, Incident: in, InProgress: slices.ContainsFunc(o.Circling, withID(in.ID))}
-		byID[in.ID] = &cards[i]
-		onPage[in.ID] = i < len(incidents)-len(o.Others) && (o.Here != nil || i < reportIncidents)
-	}
-	for i, c := range cards {
-		if root := byID[c.CausedBy]; root != nil && !c.Background && c.Severity != analyze.SeverityNotice {
-			cards[i].RootCause, root.Consequences = root, append(root.Consequences, c)
-		}
-	}
-	all, elsewhere := o.Here == nil || o.Param("incidents") == "all", 0
-	for _, c := range cards {
-		switch {
-		case c.Severity == analyze.SeverityNotice:
-			if onPage[c.ID] {
-				list.Notices = append(list.Notices, c)
-			}
-		case c.Background:
-			list.addBackground(c)
-		case c.RootCause != nil && onPage[c.CausedBy]:
-		case !onPage[c.ID]:
-			elsewhere++
-		case all || len(list.Shown) < shownIncidents:
-			list.Shown = append(list.Shown, c)
-		default:
-			list.Hidden++
-		}
-	}
-	if list.Hidden > 0 {
-		list.Hidden += elsewhere
-	}
-	return list
-}
-
-func (list *Cards) addBackground(c Card) {
-	list.Background = append(list.Background, c)
-	if c.CausedBy == "" { // it counts those of its consequences too
-		list.BackgroundFailed += c.Failed
 	}
 }

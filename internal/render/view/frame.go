@@ -16,6 +16,8 @@ import (
 // With the zero value, as in the report, every address is empty.
 type Links struct {
 	Here *url.URL // the page that is being drawn
+	// sections holds the IDs of the incidents that the report has.
+	sections map[string]bool
 }
 
 // To gives the address of another page. Its parameters are names and values in turn.
@@ -45,6 +47,12 @@ func (l Links) Param(name string) string {
 	}
 	return l.Here.Query().Get(name)
 }
+
+// filter gives a parameter as it is compared with names.
+func (l Links) filter(name string) string { return strings.ToLower(strings.TrimSpace(l.Param(name))) }
+
+// CallFlow gives the address of a subscriber's page.
+func (l Links) CallFlow(subscriber string) string { return l.To("/subscribers/" + subscriber) }
 
 // Others gives the parameters that a form must carry along beside its own fields.
 func (l Links) Others(fields ...string) map[string]string {
@@ -84,6 +92,12 @@ type framed struct {
 
 // Scoped reports whether the page heeds the time range and the source.
 func (f framed) Scoped() bool { return f.Tab != "" && f.Tab != "sources" && !f.fixed() }
+
+// maxOffered is the most sources in the menu. The page of sources has all.
+const maxOffered = 30
+
+// Offered gives the newest sources.
+func (f framed) Offered() []store.Source { return f.Sources[:min(len(f.Sources), maxOffered)] }
 
 // fixed reports whether the page shows something that new traffic does not change.
 func (f framed) fixed() bool { return strings.HasPrefix(f.Here.Path, "/traces/") }

@@ -18,9 +18,6 @@ import (
 	"sbiscope/internal/words"
 )
 
-// nameWidth is the most characters of a node's name outside a drawing.
-const nameWidth = 44
-
 var funcs = template.FuncMap{
 	"number":      func(n any) string { return words.Number(reflect.ValueOf(n).Int()) },
 	"count":       func(n any, noun string) string { return words.Count(reflect.ValueOf(n).Int(), noun) },
@@ -37,8 +34,10 @@ var funcs = template.FuncMap{
 	"reason":      sbi.StatusText,
 	"day":         func(t time.Time) string { return t.UTC().Format(time.DateOnly) },
 	"clock":       func(t time.Time) string { return t.UTC().Format("15:04:05.000") },
+	"second":      func(t time.Time) string { return t.UTC().Format(time.TimeOnly) },
+	"period":      period,
+	"host":        func(target string) string { return strings.Replace(target, ".3gppnetwork.org", "", 1) },
 	"stamp":       func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000 UTC") },
-	"short":       func(n *analyze.Node) string { return diagram.ShortName(n, nameWidth) },
 	"describe":    diagram.Describe,
 	"timeline":    diagram.Timeline,
 	"route":       foldRoute,
@@ -93,6 +92,16 @@ func length(d time.Duration) string {
 		}
 	}
 	return fmt.Sprint(d.Milliseconds(), " ms")
+}
+
+// period spells a stretch of time, with its dates where it crosses midnight.
+func period(from, to time.Time) string {
+	from, to = from.UTC(), to.UTC()
+	layout := time.TimeOnly
+	if from.Format(time.DateOnly) != to.Format(time.DateOnly) {
+		layout = "Jan 2 15:04:05"
+	}
+	return strings.Join(slices.Compact([]string{from.Format(layout), to.Format(layout)}), " – ")
 }
 
 func frames(numbers []int64) string {

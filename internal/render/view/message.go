@@ -39,7 +39,7 @@ func (t Trace) Panel() *Panel {
 		return nil
 	}
 	index := t.Selected.Leg
-	leg, href := &t.Trace.Legs[index], t.options().Href
+	leg, href := &t.Trace.Legs[index], t.options(nil).Href
 	p := &Panel{
 		Message: leg.Request, Leg: leg, Response: t.Selected.Response, From: leg.From, To: leg.To,
 		RequestHref: href(diagram.Message{Leg: index}), ResponseHref: href(diagram.Message{Leg: index, Response: true}),

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/render/diagram"
+	"sbiscope/internal/render/label"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -33,24 +33,52 @@ func (Nodes) head() (string, string, string) { return "nodes", "nodes", "Nodes" 
 // NodeRow is a node with its traffic and what it is blamed for.
 type NodeRow struct {
 	*analyze.NodeInfo
-	// Note tells the node from others that read the same, where its address does not.
-	Note               string
 	Sent, Received     int64
 	Incidents, Notices []Card
 }
 
-// Rows gives the nodes: those at fault first, then the relays, then the rest by type.
-func (n Nodes) Rows() []*NodeRow {
-	all, byID := make([]*NodeRow, len(n.Infos)), make(map[string]*NodeRow)
-	nodes := make([]analyze.Node, len(n.Infos))
-	for i := range n.Infos {
-		all[i], nodes[i] = &NodeRow{NodeInfo: &n.Infos[i]}, n.Infos[i].Node
-		byID[all[i].ID] = all[i]
-	}
-	for id, note := range diagram.Distinctions(nodes, nameWidth) {
-		if note != byID[id].Address {
-			byID[id].Note = note
+func (n Nodes) labels() *label.Set {
+	var v inView
+	if len(n.Infos) <= maxSteadyNames {
+		for i := range n.Infos {
+			v.add(&n.Infos[i].Node)
 		}
+		return v.labels()
+	}
+	for _, row := range n.Listed().Items {
+		v.add(&row.Node)
+	}
+	return v.labels()
+}
+
+// Listed gives a page of the nodes that match the filter: those at fault first, then the relays, then the rest by type.
+func (n Nodes) Listed() Paged[*NodeRow] {
+	text := n.filter("name")
+	all := slices.DeleteFunc(n.rows(), func(r *NodeRow) bool { return !matches(&r.Node, text) })
+	slices.SortFunc(all, func(a, b *NodeRow) int {
+		if order := cmp.Or(a.rank()-b.rank(), cmp.Compare(cmp.Or(a.Type, "~"), cmp.Or(b.Type, "~"))); order != 0 {
+			return order
+		}
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID))
+	})
+	return paged(n.Links, "page", longPage, all)
+}
+
+// matches reports whether each word of a text in lower case is a part of a node's type, name, address or ID.
+func matches(n *analyze.Node, text string) bool {
+	for word := range strings.FieldsSeq(text) {
+		if !strings.Contains(strings.ToLower(n.Type+" "+n.Name+" "+n.Address+" "+n.ID), word) {
+			return false
+		}
+	}
+	return true
+}
+
+func (n Nodes) rows() []*NodeRow {
+	all, byID := make([]*NodeRow, len(n.Infos)), make(map[string]*NodeRow, len(n.Infos))
+	for i := range n.Infos {
+		all[i] = &NodeRow{NodeInfo: &n.Infos[i]}
+		byID[all[i].ID] = all[i]
 	}
 	for _, link := range n.Graph.Links {
 		if from := byID[link.From]; from != nil {
@@ -71,9 +99,6 @@ func (n Nodes) Rows() []*NodeRow {
 			r.Incidents = append(r.Incidents, c)
 		}
 	}
-	slices.SortStableFunc(all, func(a, b *NodeRow) int {
-		return cmp.Or(a.rank()-b.rank(), cmp.Compare(cmp.Or(a.Type, "~"), cmp.Or(b.Type, "~")), cmp.Compare(a.String(), b.String()))
-	})
 	return all
 }
 
@@ -91,19 +116,37 @@ func (r *NodeRow) rank() int {
 // Node is the page of one node.
 type Node struct {
 	Links
-	Row   *NodeRow
-	Peers []LinkRow
+	Row *NodeRow
+	// Peers lists the gravest of its LinkCount links.
+	Peers     []LinkRow
+	LinkCount int
 }
 
 func (n Node) head() (string, string, string) { return "node", "nodes", n.Row.String() }
 
+func (n Node) labels() *label.Set {
+	v := inView{nodes: []*analyze.Node{&n.Row.Node}}
+	for _, c := range n.Findings().Items {
+		v.addIncidents(*c.Incident)
+	}
+	for _, peer := range n.Peers {
+		v.add(peer.Sender, peer.Receiver)
+	}
+	return v.labels()
+}
+
+// Findings gives a page of the node's incidents and notices.
+func (n Node) Findings() Paged[Card] {
+	return paged(n.Links, "page", longPage, slices.Concat(n.Row.Incidents, n.Row.Notices))
+}
+
 // Find gives the page of the node with that ID or alias.
 func (n Nodes) Find(id string) (Node, bool) {
-	for _, r := range n.Rows() {
+	for _, r := range n.rows() {
 		if r.ID == id || slices.Contains(r.Aliases, id) {
 			graph := n.Graph
 			graph.Links = slices.DeleteFunc(slices.Clone(graph.Links), func(l store.Link) bool { return l.From != r.ID && l.To != r.ID })
-			return Node{n.Links, r, Topology{Links: n.Links, Graph: graph}.Rows()}, true
+			return Node{n.Links, r, Topology{Links: n.Links, Graph: graph}.Rows(), len(graph.Links)}, true
 		}
 	}
 	return Node{}, false
@@ -114,6 +157,9 @@ func (r *NodeRow) Badges() (badges []Option) {
 	var failed int64
 	for _, c := range r.Incidents {
 		badge := Option{string(c.Severity), doubt(c.Confidence) + strings.ReplaceAll(c.Kind, "_", " ")}
+		if doubt(c.Confidence) != "" {
+			badge.Value += " likely"
+		}
 		if c.Severity == analyze.SeverityFailure {
 			failed += c.Requests
 		} else if !slices.Contains(badges, badge) {

@@ -1,20 +1,18 @@
 package view
 
 import (
-	"html/template"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
+	"sbiscope/internal/render/label"
 	"sbiscope/internal/render/report"
+	"sbiscope/internal/words"
 	"sbiscope/store"
-)
-
-const (
-	shownIncidents   = 12
-	shownOriginators = 6
 )
 
 // Overview is the verdict on the sources in scope.
@@ -32,6 +30,31 @@ type Overview struct {
 }
 
 func (Overview) head() (string, string, string) { return "overview", "overview", "Overview" }
+
+func (o Overview) labels() *label.Set {
+	var v inView
+	o.addTo(&v)
+	return v.labels()
+}
+
+func (o Overview) addTo(v *inView) {
+	v.addIncidents(slices.Concat(o.Circling, o.Incidents, o.Others)...)
+	for _, origin := range o.Ranking().Items {
+		v.add(&origin.Node)
+	}
+}
+
+// within gives the time that the timeline covers, or without one, that of the incidents.
+func (o Overview) within() (span diagram.Span) {
+	if points := o.Timeline.Points; o.Totals().Requests > 0 {
+		step := time.Duration(o.Timeline.StepMS) * time.Millisecond
+		return diagram.Span{From: points[0].Time, To: points[len(points)-1].Time.Add(step)}
+	}
+	for _, in := range slices.Concat(o.Circling, o.Incidents, o.Others) {
+		span = widen(span, diagram.Span{From: in.First, To: in.Last})
+	}
+	return span
+}
 
 // Totals adds up the timeline.
 func (o Overview) Totals() (total store.Point) {
@@ -53,24 +76,20 @@ func (o Overview) Span() string {
 type Verdict struct {
 	Text     string
 	Severity analyze.Severity
-	// Lead is the first root cause, if that is an error or has a culprit.
-	Lead *Card
 }
 
-// Verdict sums the page up.
+// Verdict sums the page up. It leaves the naming of several root causes to their rows.
 func (o Overview) Verdict() (v Verdict) {
 	if loops := o.Unstored(); len(loops) > 0 {
-		return Verdict{circlingVerdict(loops), analyze.SeverityError, &Card{Links: o.Links, Incident: &loops[0]}}
+		return Verdict{circlingVerdict(loops), analyze.SeverityError}
 	}
-	totals := o.Totals()
-	v.Text, v.Severity = report.Verdict(totals.Requests, totals.Errors+totals.Unanswered, o.all())
-	if o.Param("cursor") != "" || len(o.Incidents) == 0 { // the gravest incident is on the first page
-		return v
-	}
-	first := Card{Links: o.Links, Incident: &o.Incidents[0]}
-	isGrave := first.Severity == analyze.SeverityError || first.Culprit != nil
-	if report.IsRootCause(first.Incident) && isGrave && first.Subject() != nil {
-		v.Lead = &first
+	totals, all := o.Totals(), o.all()
+	failed := totals.Errors + totals.Unanswered
+	v.Text, v.Severity = report.Verdict(totals.Requests, failed, all)
+	roots := slices.DeleteFunc(all, func(in analyze.Incident) bool { return !report.IsRootCause(&in) })
+	if loops, _ := report.Tally(roots, string(kind.Loop)); len(roots) > 1 && loops < len(roots) && failed > 0 {
+		v.Text = fmt.Sprintf("%s. %s of %s failed.",
+			words.Count(len(roots), "root cause"), words.Number(failed), words.Count(totals.Requests, "request"))
 	}
 	return v
 }
@@ -99,85 +118,19 @@ func (o Overview) Expired() bool {
 	return slices.ContainsFunc(o.Sources, func(s store.Source) bool { return s.Traces > 0 })
 }
 
-// Origin is a row of the ranking of originators.
-type Origin struct {
-	store.Originator
-	Note string // tells its node from others that read the same
-}
-
-// TopOriginators gives those that made the most errors.
-func (o Overview) TopOriginators() (top []Origin) {
-	var nodes []analyze.Node
-	shown := o.Originators[:min(len(o.Originators), shownOriginators)]
-	for _, origin := range shown {
-		nodes = append(nodes, origin.Node)
-	}
-	notes := diagram.Distinctions(nodes, nameWidth)
-	for _, origin := range shown {
-		top = append(top, Origin{origin, notes[origin.Node.ID]})
-	}
-	return top
+// Ranking gives a page of those that made the most errors.
+func (o Overview) Ranking() Paged[store.Originator] {
+	return paged(o.Links, "originators", shortPage, o.Originators)
 }
 
 // Limited lists the sources whose quality limits the verdict.
-func (o Overview) Limited() []store.Source {
-	return slices.DeleteFunc(slices.Clone(o.Sources), func(s store.Source) bool { return len(s.Quality.Warnings) == 0 && s.Error == "" })
+func (o Overview) Limited() Paged[store.Source] {
+	isWhole := func(s store.Source) bool { return len(s.Quality.Warnings) == 0 && s.Error == "" }
+	return paged(o.Links, "limits", shortPage, slices.DeleteFunc(slices.Clone(o.Sources), isWhole))
 }
 
 // Labels reports whether a warning needs its source's name before it: there are several, and it does not start with that file.
 func (o Overview) Labels(name, warning string) bool {
 	file, _, _ := strings.Cut(warning, ": ")
 	return len(o.Sources) > 1 && file[strings.LastIndexAny(file, `/\`)+1:] != name
-}
-
-// Incident is the page of one incident.
-type Incident struct {
-	Links
-	Incident *analyze.Incident
-	// Example is the first trace, and nil where it is no longer kept. Latest lists the newest.
-	Example *analyze.Trace
-	Latest  []*analyze.Trace
-	// InProgress tells that requests are in this loop now.
-	InProgress bool
-	// All outlines the incidents in scope, among which are its cause and its consequences.
-	All []analyze.Incident
-}
-
-func (in Incident) head() (string, string, string) { return "incident", "overview", in.Incident.Title }
-
-// Card gives the incident as the overview has it.
-func (in Incident) Card() Card {
-	c := Card{Links: in.Links, Incident: in.Incident, InProgress: in.InProgress}
-	for i := range in.All {
-		switch other := (Card{Links: in.Links, Incident: &in.All[i]}); {
-		case other.CausedBy == c.ID:
-			c.Consequences = append(c.Consequences, other)
-		case other.ID == c.CausedBy:
-			c.RootCause = &other
-		}
-	}
-	return c
-}
-
-// Rows gives the latest traces as a table has them.
-func (in Incident) Rows() []TraceRow { return rows(in.Links, in.Latest) }
-
-// Evidence gives the example's own finding, with its frames and its filter.
-func (in Incident) Evidence() (found analyze.Finding) {
-	for _, f := range in.Example.Diagnoses() {
-		if f.Incident == in.Incident.ID {
-			found = f
-		}
-	}
-	return found
-}
-
-// Ladder draws the example with the evidence marked. Its arrows lead to their messages.
-func (in Incident) Ladder() template.HTML {
-	path := "/traces/" + in.Example.ID
-	return diagram.Ladder(blaming(in.Example, in.Incident), diagram.TraceOptions{
-		Selected:   new(evidence(in.Example, in.Evidence())),
-		Href:       func(m diagram.Message) string { return in.To(path, "message", MessageName(m)) },
-		UnfoldHref: in.To(path, "laps", "all"),
-	})
 }

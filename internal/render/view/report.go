@@ -12,6 +12,8 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/kind"
+	"sbiscope/internal/render/label"
+	"sbiscope/internal/render/report"
 	"sbiscope/internal/rollup"
 	"sbiscope/store"
 )
@@ -27,6 +29,9 @@ const (
 // Report collects what the one-file report shows, in memory that does not grow with the number of traces.
 // The zero value is ready for use.
 type Report struct {
+	// Forwarding, where it is set before Write, tells the earlier routes of loops.
+	Forwarding []analyze.Forwarding
+
 	graph       rollup.Graph
 	timeline    stepper
 	originators map[origin]*store.Originator
@@ -95,8 +100,21 @@ type reportPage struct {
 	StyleHash string
 	Overview  Overview
 	Topology  Topology
-	Incidents []Incident
-	LeftOut   int
+	// Roots are the root causes, and Rest the other incidents.
+	Roots, Rest []Incident
+	LeftOut     int
+}
+
+func (p reportPage) labels() *label.Set {
+	var v inView
+	p.Overview.addTo(&v)
+	for _, in := range slices.Concat(p.Roots, p.Rest) {
+		v.addTraces(in.Example)
+	}
+	for i := range p.Topology.Graph.Nodes[:min(len(p.Topology.Graph.Nodes), maxSteadyNames)] {
+		v.add(&p.Topology.Graph.Nodes[i])
+	}
+	return v.labels()
 }
 
 // Write writes the report on source as one HTML file that runs no script and loads nothing.
@@ -104,9 +122,13 @@ func (r *Report) Write(w io.Writer, source store.Source, incidents []analyze.Inc
 	directory := analyze.NewDirectory(nodes)
 	var graph rollup.Graph
 	graph.Merge(&r.graph, directory)
+	links := Links{sections: map[string]bool{}}
 	page := reportPage{
-		Name:     source.Name,
-		Overview: Overview{Sources: []store.Source{source}, Timeline: r.timeline.result(), Incidents: incidents, Originators: r.rankOriginators(directory)},
+		Name: source.Name,
+		Overview: Overview{
+			Links: links, Sources: []store.Source{source}, Timeline: r.timeline.result(),
+			Incidents: incidents, Originators: r.rankOriginators(directory),
+		},
 		Topology: Topology{Graph: graph.Topology(), Incidents: incidents},
 		LeftOut:  max(len(incidents)-reportIncidents, 0),
 	}
@@ -115,7 +137,13 @@ func (r *Report) Write(w io.Writer, source store.Source, incidents []analyze.Inc
 		if example != nil {
 			directory.UpdateTrace(example)
 		}
-		page.Incidents = append(page.Incidents, Incident{Incident: &incidents[i], Example: example, All: incidents})
+		links.sections[incidents[i].ID] = true
+		section := Incident{Links: links, Incident: &incidents[i], Example: example, All: incidents, Forwarding: r.Forwarding}
+		if report.IsRootCause(&incidents[i]) {
+			page.Roots = append(page.Roots, section)
+		} else {
+			page.Rest = append(page.Rest, section)
+		}
 	}
 	for _, name := range []string{"base", "pages", "diagrams"} {
 		sheet, err := files.ReadFile("static/" + name + ".css")

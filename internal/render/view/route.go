@@ -8,7 +8,6 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/internal/render/diagram"
 	"sbiscope/internal/rollup"
-	"sbiscope/internal/sbi"
 )
 
 // stretch is a part of a route that comes Times times in a row.
@@ -21,18 +20,6 @@ type stop struct {
 	*analyze.Node
 	Mark string // what the node did
 	Tone string // the class that colours the mark, where not that of the surroundings
-}
-
-// Tag gives the shortest text that tells the node from the others of a route.
-func (s stop) Tag() string {
-	if s.Name == "" || sbi.IsUUID(s.Name) || sbi.IsAddress(s.Name) {
-		return diagram.ShortName(s.Node, 16)
-	}
-	host, _, _ := strings.Cut(s.Name, ".")
-	if _, plmn, ok := strings.Cut(s.Name, ".mnc"); ok && strings.EqualFold(host, s.Type) {
-		return "mnc" + strings.TrimSuffix(plmn, ".3gppnetwork.org")
-	}
-	return diagram.ClipMiddle(host, 18)
 }
 
 // foldRoute folds a route's laps, and marks the last visit to one node.
@@ -53,6 +40,20 @@ func foldRoute(route []*analyze.Node, marked *analyze.Node, mark string) []stret
 		last.Mark = mark
 	}
 	return stretches
+}
+
+// markFault marks the last visit to the node at fault. A route has the pool in the place of a pod.
+func markFault(stretches []stretch, fault diagram.Fault) {
+	last := lastVisit(stretches, fault.Node)
+	if last == nil || strings.HasPrefix(last.Tone, "fault") {
+		return
+	}
+	blame := diagram.Blame(fault.Confidence)
+	if fault.Node.Pool != nil {
+		blame = "a pod " + blame
+	}
+	last.Mark = strings.TrimSuffix(blame+", "+last.Mark, ", ")
+	last.Tone = strings.TrimSpace("fault " + doubt(fault.Confidence))
 }
 
 func lastVisit(stretches []stretch, n *analyze.Node) *stop {

@@ -26,6 +26,9 @@ type Sources struct {
 
 func (Sources) head() (string, string, string) { return "sources", "sources", "Sources" }
 
+// Listed gives a page of the sources.
+func (s Sources) Listed() Paged[rollup.Listed] { return paged(s.Links, "page", longPage, s.Sources) }
+
 // State gives a source's state as the page words it.
 func (Sources) State(s rollup.Listed) string {
 	switch {

@@ -11,6 +11,7 @@ import (
 	"sbiscope/analyze"
 	"sbiscope/decode"
 	"sbiscope/internal/render/diagram"
+	"sbiscope/internal/render/label"
 	"sbiscope/internal/render/report"
 )
 
@@ -23,6 +24,12 @@ type Trace struct {
 
 func (t Trace) head() (string, string, string) {
 	return "trace", "traces", cmp.Or(t.Trace.Operation, "Trace "+t.Trace.ID)
+}
+
+func (t Trace) labels() *label.Set {
+	var v inView
+	v.addTraces(t.Trace)
+	return v.labels()
 }
 
 // MessageName spells a message in an address: "3-request" or "3-response".
@@ -60,8 +67,20 @@ func evidence(t *analyze.Trace, f analyze.Finding) diagram.Message {
 	return diagram.Message{Leg: index, Response: response != nil && (f.Severity == analyze.SeverityFailure || slices.Contains(f.Frames, response.Frame))}
 }
 
-func (t Trace) options() diagram.TraceOptions {
+// fault gives the node of the gravest finding that blames one.
+func (t Trace) fault() diagram.Fault {
+	for _, f := range gravestFirst(t.Trace.Findings) {
+		if blames(f.Kind, f.Severity) {
+			return diagram.Fault{Node: f.Node, Confidence: f.Confidence}
+		}
+	}
+	return diagram.Fault{}
+}
+
+func (t Trace) options(names *label.Set) diagram.TraceOptions {
 	return diagram.TraceOptions{
+		Fault:      new(t.fault()),
+		Names:      names,
 		Selected:   &t.Selected,
 		Href:       func(m diagram.Message) string { return t.With("message", MessageName(m)) },
 		Unfolded:   t.Param("laps") == "all",
@@ -70,10 +89,14 @@ func (t Trace) options() diagram.TraceOptions {
 }
 
 // Ladder draws the messages.
-func (t Trace) Ladder() template.HTML { return diagram.Ladder(blaming(t.Trace, nil), t.options()) }
+func (t Trace) Ladder(names *label.Set) template.HTML {
+	return diagram.Ladder(t.Trace, t.options(names))
+}
 
 // Waterfall draws the time in each node.
-func (t Trace) Waterfall() template.HTML { return diagram.Waterfall(t.Trace, t.options()) }
+func (t Trace) Waterfall(names *label.Set) template.HTML {
+	return diagram.Waterfall(t.Trace, t.options(names))
+}
 
 // Filter gives the trace's Wireshark filter.
 func (t Trace) Filter() string { return report.Filter(t.Trace) }

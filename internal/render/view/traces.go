@@ -1,12 +1,15 @@
 package view
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"sbiscope/analyze"
 	"sbiscope/internal/kind"
 	"sbiscope/internal/render/diagram"
+	"sbiscope/internal/render/label"
+	"sbiscope/internal/sbi"
 	"sbiscope/store"
 )
 
@@ -18,6 +21,46 @@ type Traces struct {
 }
 
 func (Traces) head() (string, string, string) { return "traces", "traces", "Traces" }
+
+func (t Traces) labels() *label.Set {
+	var v inView
+	v.addTraces(t.Traces...)
+	return v.labels()
+}
+
+// minSearchedNumber is the fewest digits that a search takes for a whole IMSI or MSISDN.
+const minSearchedNumber = 8
+
+// Sought gives the subscriber that the search is for, with the address of its page as the Value, or nil.
+func (t Traces) Sought() *Option {
+	typed := cmp.Or(t.filter("subscriber"), t.filter("q"))
+	number := strings.Map(func(r rune) rune {
+		if strings.ContainsRune("+-(). ", r) {
+			return -1
+		}
+		return r
+	}, strings.TrimPrefix(strings.TrimPrefix(typed, "imsi"), "msisdn"))
+	isNumber := sbi.IsDigits(number) && len(number) >= minSearchedNumber && len(number) <= sbi.MaxIMSI
+	if sbi.KindOf(typed) == "" && (!isNumber || sbi.IsAddress(typed)) {
+		return nil
+	}
+	var found []string
+	for _, trace := range t.Traces {
+		id := strings.ToLower(trace.Subscriber)
+		if strings.Contains(id, typed) || isNumber && strings.Contains(id, number) {
+			found = append(found, trace.Subscriber)
+		}
+	}
+	switch found = slices.Compact(found); len(found) {
+	case 0: // it may be another name of a subscriber
+		typed = cmp.Or(t.Param("subscriber"), t.Param("q"))
+		return &Option{t.To("/subscribers", "id", typed), typed}
+	case 1:
+		return &Option{t.CallFlow(found[0]), found[0]}
+	default:
+		return nil
+	}
+}
 
 // Rows gives the page's traces as a table has them.
 func (t Traces) Rows() []TraceRow { return rows(t.Links, t.Traces) }
@@ -75,13 +118,15 @@ func (t Traces) Filtered() bool { return len(t.Others("from", "to", "source", "l
 // TraceRow is one trace in a table.
 type TraceRow struct {
 	*analyze.Trace
-	Href string
+	Href, SubscriberHref string
+	// fault, where set, stands in for the nodes that the trace's findings blame.
+	fault *diagram.Fault
 }
 
 func rows(links Links, traces []*analyze.Trace) []TraceRow {
 	all := make([]TraceRow, len(traces))
 	for i, t := range traces {
-		all[i] = TraceRow{t, links.To("/traces/" + t.ID)}
+		all[i] = TraceRow{Trace: t, Href: links.To("/traces/" + t.ID), SubscriberHref: links.CallFlow(t.Subscriber)}
 	}
 	return all
 }
@@ -91,12 +136,15 @@ func (r TraceRow) markedRoute() []stretch {
 	stretches := foldRoute(r.Route, r.Originator, r.role())
 	for _, f := range gravestFirst(r.Findings) {
 		node := lastVisit(stretches, f.Node)
-		if kind.Loop.Is(f.Kind) && node != nil {
+		if kind.Loop.Is(f.Kind) && node != nil && node.Tone == "" {
 			node.Mark = strings.TrimSuffix(doubt(f.Confidence)+closedRing+", "+node.Mark, ", ")
 		}
-		if blames(f.Kind, f.Severity) && node != nil && node.Tone != "fault" {
-			node.Mark, node.Tone = strings.TrimSuffix(diagram.Blame(f.Confidence)+", "+node.Mark, ", "), "fault"
+		if r.fault == nil && blames(f.Kind, f.Severity) {
+			markFault(stretches, diagram.Fault{Node: f.Node, Confidence: f.Confidence})
 		}
+	}
+	if r.fault != nil {
+		markFault(stretches, *r.fault)
 	}
 	// A relay that rightly stopped a loop must not look like its cause.
 	looped := slices.ContainsFunc(r.Findings, func(f analyze.Finding) bool { return kind.Loop.Is(f.Kind) })

@@ -5,11 +5,9 @@ package view
 import (
 	"embed"
 	"fmt"
-	"html/template"
 	"io"
 	"io/fs"
 	"strings"
-	"sync"
 )
 
 //go:embed templates static
@@ -17,11 +15,6 @@ var files embed.FS
 
 // Static holds the style sheet, the script and the icon, under "static/".
 var Static fs.FS = files
-
-// templates are parsed at first use, so that other commands don't pay for them.
-var templates = sync.OnceValue(func() *template.Template {
-	return template.Must(template.New("").Funcs(funcs).ParseFS(files, "templates/*.html"))
-})
 
 // Page is the content of one page. The types of this package implement it.
 type Page interface {
@@ -46,12 +39,6 @@ func Render(w io.Writer, frame Frame, page Page) error {
 		return err
 	}
 	return write(w, "frame", framed{frame, tab, title, content})
-}
-
-func execute(name string, data any) (template.HTML, error) {
-	var out strings.Builder
-	err := templates().ExecuteTemplate(&out, name, data)
-	return template.HTML(out.String()), err
 }
 
 func write(w io.Writer, name string, data any) error {

@@ -15,7 +15,7 @@ import (
 
 func at(address string) Links {
 	here, _ := url.Parse(address)
-	return Links{here}
+	return Links{Here: here}
 }
 
 // holds renders a page and checks that it has each text, and none that starts with "!".

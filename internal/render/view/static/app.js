@@ -15,7 +15,7 @@ on("click", "#theme", () => {
 
 // A row acts as its first link.
 on("click", "[data-row]", (event, row) => {
-  if (plainClick(event) && !event.target.closest("a, button") && getSelection().isCollapsed) row.querySelector("a[href]")?.click();
+  if (plainClick(event) && !event.target.closest("a, button, summary") && getSelection().isCollapsed) row.querySelector("a[href]")?.click();
 });
 
 on("click", "[data-copy]", async (_, button) => {
