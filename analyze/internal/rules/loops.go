@@ -29,7 +29,7 @@ func (c *Case) reportRing(v *loop.Verdict) {
 		Node: closer, Cycle: cycle, Likely: v.Doubts != 0, Legs: r.Evidence(v.First, v.Again), Explains: r == c.Route,
 		Title:   say("Routing loop through %s", list(cycle)),
 		Message: say("%s sends the request%s back to %s, which had already relayed it.", closer, destination, cycle[0]),
-		Advice:  say("Check the next hop that %s has%s, then those of the ring's other relays.", closer, destination),
+		Advice:  say("Check the next hop that each relay of the ring has%s.", destination),
 	}
 	switch {
 	case len(cycle) > 3:
@@ -109,7 +109,7 @@ func (c *Case) reportRejection(v *loop.Verdict) {
 	rejecter := r.Hops[r.Origin].Ref
 	c.report(Finding{
 		Node: v.Closer.Ref, Likely: v.Doubts != 0, Legs: []*tree.Span{r.OriginLeg}, Explains: r == c.Route,
-		Blocks: c.targetPlaces(r.OriginLeg),
+		Blocks: c.targetPlaces(r.OriginLeg), WaitsFor: c.targetPlace(r.OriginLeg),
 		Title:  say("Routing loop at %s", rejecter),
 		Message: say("%s rejected the request%s with %s, so it had relayed it before. The capture does not show the ring.",
 			rejecter, c.destination(), sbi.CauseLoop),
