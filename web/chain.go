@@ -7,12 +7,13 @@ import (
 	"slices"
 
 	"sbiscope/analyze"
+	"sbiscope/internal/render/diagram"
 	"sbiscope/internal/render/view"
 	"sbiscope/store"
 )
 
 // maxChainLoads is the most traces that an incident's page reads. A cascade through a core is about four deep.
-const maxChainLoads = 16
+const maxChainLoads = 20
 
 // traceLoader reads each trace once, and keeps the first error.
 type traceLoader struct {
@@ -37,6 +38,22 @@ func (l *traceLoader) load(ctx context.Context, id string) *analyze.Trace {
 	}
 	l.traces[id] = t
 	return t
+}
+
+// example gives the first example that reaches the culprit, or else the first. Others only waited for one that did.
+func (l *traceLoader) example(ctx context.Context, in *analyze.Incident) (first *analyze.Trace) {
+	reaches := func(leg analyze.Leg) bool {
+		culprit := in.Culprit.PoolOrSelf()
+		return diagram.SameNode(leg.To.PoolOrSelf(), culprit) || diagram.SameNode(leg.From.PoolOrSelf(), culprit)
+	}
+	for _, id := range in.Examples {
+		t := l.load(ctx, id)
+		if t != nil && (in.Culprit == nil || slices.ContainsFunc(t.Legs, reaches)) {
+			return t
+		}
+		first = cmp.Or(first, t)
+	}
+	return first
 }
 
 // chain finds an example of the cascade that an incident is a part of: requests of which each was made to answer

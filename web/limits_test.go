@@ -280,11 +280,10 @@ func TestMoreIncidentsThanAPageHolds(t *testing.T) {
 	last := second.Incidents[199].ID
 	as[analyze.Incident](t, s.get("/api/v1/incidents/"+last), http.StatusOK)
 	for path, texts := range map[string][]string{
-		"/":                           {"1,200 routing loops: 1,200 of 1,200 requests", "Show 1,188 more incidents"},
-		"/?incidents=all":             {"This page has 1,000 of the 1,200", "cursor=1000"},
-		"/?incidents=all&cursor=1000": {"1,200 routing loops", "Loop " + last},
-		"/incidents/" + last:          {"Loop " + last},
-		"/node?id=scp1199":            {"Loop " + last},
+		"/":                  {"1,200 routing loops: 1,200 of 1,200 requests", "100 of the 1,200 root causes", "cursor=100"},
+		"/?cursor=1100":      {"1,200 routing loops", "Loop " + last},
+		"/incidents/" + last: {"Loop " + last},
+		"/node?id=scp1199":   {"Loop " + last},
 	} {
 		body := s.get(path).body
 		for _, text := range texts {

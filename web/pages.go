@@ -148,9 +148,7 @@ func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) 
 	err = together(
 		func() (err error) {
 			traces := newTraceLoader(s.store)
-			if len(in.Examples) > 0 {
-				page.Example = traces.load(ctx, in.Examples[0])
-			}
+			page.Example = traces.example(ctx, in)
 			page.Chain = traces.chain(ctx, page)
 			return traces.err
 		},

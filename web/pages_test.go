@@ -55,6 +55,12 @@ func TestEmptyAndErrorStatesSayWhatToDo(t *testing.T) {
 		{empty.get("/"), 200, "Add a capture"},
 		{empty.get("/topology"), 200, "Add a capture"},
 		{empty.get("/traces"), 200, "Add a capture"},
+		{empty.get("/forwarding"), 200, "Add a capture"},
+		{full.get("/forwarding?relay=nothing"), 200, "Clear the filters"},
+		{full.get("/forwarding?target=a&target=b"), 400, "only once"},
+		{full.get("/nodes?name=nothing"), 200, "Clear the filter"},
+		{full.get("/nodes?page=0"), 400, "is not a number"},
+		{full.get("/nodes?page=99"), 200, "scp1"},
 		{empty.get("/nodes"), 200, "Add a capture"},
 		{full.get("/?to=2001-01-01"), 200, "Show all time"},
 		{full.get("/?source=deleted"), 404, "There is no source"},
@@ -94,9 +100,9 @@ func TestALoopInProgressIsShown(t *testing.T) {
 	tap := store.Source{ID: "tap", Kind: "tap", State: "running", Loops: circling.Incidents()}
 	check(t, s.store.PutSource(t.Context(), tap))
 	incident := "/incidents/" + tap.Loops[0].ID
-	wantPage(t, s.get("/"), 200, "1 routing loop in progress: 4 requests", "Node that closed the ring",
-		"scp3.example.org", `class="ring"`, incident)
-	wantPage(t, s.get(incident), 200, "in progress", "No trace is stored yet", "What to check")
+	wantPage(t, s.get("/"), 200, "1 routing loop in progress: 4 requests", "does not show which relay",
+		"scp3.example.org", incident)
+	wantPage(t, s.get(incident), 200, "in progress", `class="ring"`, "No trace is stored yet", "What to check")
 	wantPage(t, s.get("/api/v1"+incident), 200, `"requests":4`)
 	wantPage(t, s.get("/traces/"+traces[0].ID), 404, "may not be stored yet")
 	wantPage(t, s.get("/?to=2001-01-01"), 200, "!in progress")
@@ -152,6 +158,7 @@ func BenchmarkPages(b *testing.B) {
 		{"overview", "/"}, {"range", "/?to=" + trace.Start.Format("2006-01-02T15:04:05.000")},
 		{"incident", "/incidents/" + trace.Diagnoses()[0].Incident}, {"topology", "/topology"}, {"traces", "/traces"},
 		{"search", "/traces?q=nothing"}, {"trace", "/traces/" + trace.ID}, {"nodes", "/nodes"}, {"sources", "/sources"},
+		{"forwarding", "/forwarding"},
 	} {
 		b.Run(page[0], func(b *testing.B) {
 			for b.Loop() {

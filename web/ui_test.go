@@ -29,11 +29,14 @@ func (b *browser) upload(paths ...string) {
 	b.do(chromedp.SetUploadFiles(chromedp.CSS("#files"), paths))
 }
 
+// engines opens an empty store of each kind.
+var engines = map[string]func(*testing.T) store.Store{
+	"SQLite":     func(t *testing.T) store.Store { return sqliteWith(t) },
+	"ClickHouse": func(t *testing.T) store.Store { return openStore(t, chtest.Start(t).DSN("web")) },
+}
+
 func TestFromUploadToMessage(t *testing.T) {
-	for engine, open := range map[string]func(*testing.T) store.Store{
-		"SQLite":     func(t *testing.T) store.Store { return sqliteWith(t) },
-		"ClickHouse": func(t *testing.T) store.Store { return openStore(t, chtest.Start(t).DSN("web")) },
-	} {
+	for engine, open := range engines {
 		t.Run(engine, func(t *testing.T) {
 			s, b := serve(t, open(t), Config{}), openBrowser(t)
 			b.visit(s.url)
@@ -50,10 +53,10 @@ func TestFromUploadToMessage(t *testing.T) {
 
 			b.click(".what a")
 			b.see(".verdict", "1 routing loop")
-			b.see(".incident .blame", "does not show which relay")
-			b.click(".incident p")
+			b.see(".root .blame", "does not show which relay")
+			b.click(".root .why")
 			b.see(".advice", "6.10.10")
-			b.see(".facts", "Node that closed the ringSCP scp3.example.org")
+			b.see(".culprit", "Node that closed the ring SCP scp3")
 			b.click(".traces .when")
 			b.see("#ladder .closing[aria-current]", "closes the loop")
 			b.see("#message .fields .added", "via: 2.0 SCP-scp3.example.org")
@@ -64,7 +67,7 @@ func TestFromUploadToMessage(t *testing.T) {
 			b.see("#ladder [aria-current]", "error made here")
 			b.see("#message pre", "MSG_LOOP_DETECTED")
 			b.press("j")
-			b.see("#message h2", "scp3.example.org → SCP scp2.example.org")
+			b.see("#message h2", "scp3 → SCP scp2")
 
 			b.visit(s.url + "/sources")
 			evaluate[bool](b, "!!(window.confirm = () => true)")
@@ -89,6 +92,7 @@ func writeReport(t *testing.T, path string) string {
 	check(t, err)
 	out, err := os.Create(filepath.Join(t.TempDir(), "report.html"))
 	check(t, err)
+	report.Forwarding = result.Forwarding
 	check(t, report.Write(out, store.Source{Name: markup}, result.Incidents, result.Nodes))
 	check(t, out.Close())
 	return (&url.URL{Scheme: "file", Path: filepath.ToSlash(out.Name())}).String()

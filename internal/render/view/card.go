@@ -42,12 +42,15 @@ func (c Card) Folded() []Card { return c.Consequences[:min(len(c.Consequences), 
 // AtFault reports whether the subject is the node to fix.
 func (c Card) AtFault() bool { return faultOf(c.Incident).Node != nil }
 
-// MarkedRoute gives the first example's route, with what the subject did.
+// MarkedRoute gives the first example's route, with what the subject did. It is nil if the subject is not on it.
 func (c Card) MarkedRoute() []stretch {
+	stretches := foldRoute(c.Route, nil, "")
+	if lastVisit(stretches, c.Subject()) == nil {
+		return nil
+	}
 	if !c.AtFault() {
 		return foldRoute(c.Route, c.Subject(), c.Role())
 	}
-	stretches := foldRoute(c.Route, nil, "")
 	markFault(stretches, faultOf(c.Incident))
 	return stretches
 }

@@ -44,13 +44,13 @@ func TestTheOverviewFoldsConsequencesAndBackground(t *testing.T) {
 	}
 	first := Overview{Links: frame.Links, Incidents: incidents[:2], Others: incidents[2:]}
 	holds(t, frame, first, "No request was sent", "<b>3</b> failed connections", "2 consequences",
-		"7 requests failed for errors about single subscribers", "!card incident failure")
+		"7 requests failed for errors about single subscribers", "!root failure")
 	second := Overview{Links: at("/?cursor=1"), Incidents: incidents[1:], Others: incidents[:1]}
-	holds(t, frame, second, "card incident failure", "Caused by")
+	holds(t, frame, second, "This page has 0 of the 1 root cause", "First page", "!root failure")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[0], All: incidents},
-		"Failed connections", "Error a")
+		"Failed connections", "Error a", "/topology?incident=root")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[1], All: incidents},
-		`"/incidents/root"`, "!at fault")
+		"Caused by", `"/incidents/root"`, "!at fault")
 
 	first.Timeline = store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 9, Errors: 2, Unanswered: 3}}}
 	holds(t, frame, first, "5 of 9 requests failed")

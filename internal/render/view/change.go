@@ -17,8 +17,8 @@ const maxWaySteps = 16
 type Change struct {
 	Target         string
 	Sound, Looping Way
-	// Earlier tells that the sound route was in use before the loop began.
-	Earlier bool
+	// Earlier tells that the sound route was in use before the loop began, and Later that it was after it ended.
+	Earlier, Later bool
 }
 
 // Way is a route from the culprit on.
@@ -61,7 +61,7 @@ func (in Incident) Change() *Change {
 		return nil
 	}
 	return &Change{
-		Target: route.Target, Earlier: sound.First.Before(wrong.First),
+		Target: route.Target, Earlier: sound.First.Before(wrong.First), Later: sound.Last.After(wrong.Last),
 		Sound: soundWay(culprit, sound, hops), Looping: ringWay(ring, hops),
 	}
 }

@@ -13,7 +13,7 @@ import (
 type Incident struct {
 	Links
 	Incident *analyze.Incident
-	// Example is the first trace, and nil where it is no longer kept. Latest lists the newest.
+	// Example is one of its first traces, and nil where none is kept. Latest lists the newest.
 	Example *analyze.Trace
 	Latest  []*analyze.Trace
 	// InProgress tells that requests are in this loop now.
@@ -65,8 +65,38 @@ func (in Incident) Consequences() Paged[Card] {
 // Rows gives the latest traces as a table has them.
 func (in Incident) Rows() []TraceRow { return in.rows(in.Latest) }
 
+// ChainRow is one request of the chain.
+type ChainRow struct {
+	TraceRow
+	// Attempt is the route to the sender of the next request, where that is not the route that answered.
+	Attempt []*analyze.Node
+}
+
 // ChainRows gives the chain as a table has it.
-func (in Incident) ChainRows() []TraceRow { return in.rows(in.Chain) }
+func (in Incident) ChainRows() (chain []ChainRow) {
+	for i, row := range in.rows(in.Chain) {
+		chain = append(chain, ChainRow{TraceRow: row})
+		if i+1 < len(in.Chain) && len(in.Chain[i+1].Route) > 0 {
+			chain[i].Attempt = attemptAt(row.Trace, in.Chain[i+1].Route[0])
+		}
+	}
+	return chain
+}
+
+// attemptAt gives the route of an abandoned branch that reached a node, or nil.
+func attemptAt(t *analyze.Trace, n *analyze.Node) []*analyze.Node {
+	isIt := func(other *analyze.Node) bool { return diagram.SameNode(other.PoolOrSelf(), n.PoolOrSelf()) }
+	at := slices.IndexFunc(t.Legs, func(l analyze.Leg) bool { return isIt(l.To) })
+	if at < 0 || slices.ContainsFunc(t.Route, isIt) {
+		return nil
+	}
+	route := []*analyze.Node{t.Legs[at].To.PoolOrSelf()}
+	for next := &at; next != nil; next = t.Legs[*next].Parent {
+		route = append(route, t.Legs[*next].From.PoolOrSelf())
+	}
+	slices.Reverse(route)
+	return route
+}
 
 // rows marks no other node as at fault than the incident's.
 func (in Incident) rows(traces []*analyze.Trace) []TraceRow {

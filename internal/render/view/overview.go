@@ -38,7 +38,9 @@ func (o Overview) labels() *label.Set {
 }
 
 func (o Overview) addTo(v *inView) {
-	v.addIncidents(slices.Concat(o.Circling, o.Incidents, o.Others)...)
+	v.addIncidents(o.Circling...)
+	v.addIncidents(o.Incidents...)
+	v.addIncidents(o.Others...)
 	for _, origin := range o.Ranking().Items {
 		v.add(&origin.Node)
 	}
@@ -95,7 +97,9 @@ func (o Overview) Verdict() (v Verdict) {
 }
 
 // Requests counts those with a kind of finding, as the verdict does.
-func (o Overview) Requests(kind string) int64 { return requestsIn(o.all(), kind) }
+func (o Overview) Requests(kind string) int64 {
+	return requestsIn(o.Incidents, kind) + requestsIn(o.Others, kind)
+}
 
 func (o Overview) all() []analyze.Incident { return slices.Concat(o.Incidents, o.Others) }
 
@@ -124,9 +128,15 @@ func (o Overview) Ranking() Paged[store.Originator] {
 }
 
 // Limited lists the sources whose quality limits the verdict.
-func (o Overview) Limited() Paged[store.Source] {
-	isWhole := func(s store.Source) bool { return len(s.Quality.Warnings) == 0 && s.Error == "" }
-	return paged(o.Links, "limits", shortPage, slices.DeleteFunc(slices.Clone(o.Sources), isWhole))
+func (o Overview) Limited() Paged[*store.Source] {
+	var limited []*store.Source
+	for i := range o.Sources {
+		s := &o.Sources[i]
+		if len(s.Quality.Warnings) > 0 || s.Error != "" {
+			limited = append(limited, s)
+		}
+	}
+	return paged(o.Links, "limits", shortPage, limited)
 }
 
 // Labels reports whether a warning needs its source's name before it: there are several, and it does not start with that file.

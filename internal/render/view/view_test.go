@@ -54,7 +54,8 @@ func TestGuessesAreWordedAsGuesses(t *testing.T) {
 		Route: []*analyze.Node{scp}, Requests: 1,
 	}
 	overview := Overview{Links: frame.Links, Timeline: store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 1}}}, Incidents: []analyze.Incident{in}}
-	holds(t, frame, overview, "Node likely at fault", ">inferred<", "!Node at fault")
+	holds(t, frame, overview, "Node likely at fault", ">inferred<", "!Node at fault",
+		"root likely error", "badge likely error", "during likely")
 	overview.Sources = []store.Source{{Name: "a.pcap", Kind: "file", State: "running", Progress: 0.4}}
 	holds(t, frame, overview, "40% of a.pcap has been read")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &in}, "Node likely at fault", "stop inferred")
@@ -110,7 +111,7 @@ func TestNodesThatReadTheSameAreToldApart(t *testing.T) {
 		{ID: "e", Address: "192.0.2.21"}, {ID: "f", Address: "192.0.2.22"},
 	}
 	frame := Frame{Links: at("/topology")}
-	holds(t, frame, Nodes{Links: frame.Links, Infos: []analyze.NodeInfo{{Node: nodes[0]}, {Node: nodes[1]}}}, ">39071c32…<", ">39eaa72c…<")
+	holds(t, frame, Nodes{Links: frame.Links, Infos: []analyze.NodeInfo{{Node: nodes[0]}, {Node: nodes[1]}}}, "127.0.0.1 (a)<", "127.0.0.1 (b)<")
 	holds(t, frame, Topology{Links: frame.Links, Graph: store.Topology{Nodes: nodes}}, ">scp1 192.0.2.11<", ">scp1 192.0.2.12<")
 }
 
