@@ -108,12 +108,12 @@ func TestFromTheOverviewToEachCulpritInOneClick(t *testing.T) {
 	}
 }
 
-// One trace of this capture has findings that blame different nodes.
+// The traces of this capture are in a loop without a culprit, and also show a relay that strips Via.
 func TestAnIncidentMarksOnlyItsOwnNode(t *testing.T) {
 	s, b := serve(t, sqliteWith(t, example("via-stripped.pcap")), Config{}), openBrowser(t)
 	incidents, err := s.store.Incidents(t.Context(), store.Scope{})
 	check(t, err)
-	want := map[string][]string{"via_stripped": {"scp2.example"}, "loop": nil}
+	want := map[string][]string{"via_stripped": {"scp3.example"}, "loop": nil}
 	for _, in := range incidents {
 		if names, ok := want[in.Kind]; ok {
 			b.visit(s.url + "/incidents/" + in.ID)

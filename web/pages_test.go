@@ -100,7 +100,7 @@ func TestALoopInProgressIsShown(t *testing.T) {
 	tap := store.Source{ID: "tap", Kind: "tap", State: "running", Loops: circling.Incidents()}
 	check(t, s.store.PutSource(t.Context(), tap))
 	incident := "/incidents/" + tap.Loops[0].ID
-	wantPage(t, s.get("/"), 200, "1 routing loop in progress: 4 requests", "does not show which relay",
+	wantPage(t, s.get("/"), 200, "1 routing loop in progress: 4 requests", "Any relay of the ring",
 		"scp3.example.org", incident)
 	wantPage(t, s.get(incident), 200, "in progress", `class="ring"`, "No trace is stored yet", "What to check")
 	wantPage(t, s.get("/api/v1"+incident), 200, `"requests":4`)

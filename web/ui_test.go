@@ -53,7 +53,7 @@ func TestFromUploadToMessage(t *testing.T) {
 
 			b.click(".what a")
 			b.see(".verdict", "1 routing loop")
-			b.see(".root .blame", "does not show which relay")
+			b.see(".root .why", "does not show which relay")
 			b.click(".root .why")
 			b.see(".advice", "6.10.10")
 			b.see(".culprit", "Node that closed the ring SCP scp3")

@@ -45,13 +45,15 @@ func (c Card) AtFault() bool { return faultOf(c.Incident).Node != nil }
 // MarkedRoute gives the first example's route, with what the subject did. It is nil if the subject is not on it.
 func (c Card) MarkedRoute() []stretch {
 	stretches := foldRoute(c.Route, nil, "")
-	if lastVisit(stretches, c.Subject()) == nil {
+	last := lastVisit(stretches, c.Subject())
+	switch {
+	case last == nil:
 		return nil
+	case c.AtFault():
+		markFault(stretches, faultOf(c.Incident))
+	default:
+		last.Mark, last.Tone = c.Role(), "blameless"
 	}
-	if !c.AtFault() {
-		return foldRoute(c.Route, c.Subject(), c.Role())
-	}
-	markFault(stretches, faultOf(c.Incident))
 	return stretches
 }
 

@@ -55,3 +55,22 @@ func TestTheOverviewFoldsConsequencesAndBackground(t *testing.T) {
 	first.Timeline = store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 9, Errors: 2, Unanswered: 3}}}
 	holds(t, frame, first, "5 of 9 requests failed")
 }
+
+func TestAnIncidentsPageBlamesNoNodeOfAnotherFinding(t *testing.T) {
+	frame, a, b := Frame{Links: at("/")}, relayNode("a"), relayNode("b")
+	trace := &analyze.Trace{
+		Route: []*analyze.Node{a, b}, Legs: []analyze.Leg{{From: a, To: b, RouteIndex: 1}},
+		Findings: []analyze.Finding{
+			{Kind: "via_stripped", Severity: analyze.SeverityWarning, Incident: "1", Node: a},
+			{Kind: "hop_not_decremented", Severity: analyze.SeverityWarning, Incident: "2", Node: b},
+			{Kind: "relay_without_via", Severity: analyze.SeverityNotice, Incident: "3", Node: b, Culprit: b},
+		},
+	}
+	for i, texts := range [][]string{
+		{"a <em>at fault", "!b <em>at fault"}, {"b <em>at fault", "!a <em>at fault"}, {"!at fault"},
+	} {
+		in := analyze.NewIncident(trace, &trace.Findings[i])
+		holds(t, frame, Incident{Links: frame.Links, Incident: &in, Example: trace, Latest: []*analyze.Trace{trace}},
+			texts...)
+	}
+}

@@ -1,6 +1,7 @@
 package view
 
 import (
+	"cmp"
 	"slices"
 
 	"sbiscope/analyze"
@@ -62,6 +63,7 @@ func (o Overview) Causes() (list Causes) {
 	if len(o.Incidents) > 0 && report.IsRootCause(&o.Incidents[len(o.Incidents)-1]) && len(list.Roots) < list.Total {
 		list.Next = o.Next
 	}
+	slices.SortStableFunc(background, func(a, b Card) int { return cmp.Compare(b.Requests, a.Requests) })
 	list.Background = paged(o.Links, "background", longPage, background)
 	list.Notices = paged(o.Links, "notices", o.sidePage(), notices)
 	return list

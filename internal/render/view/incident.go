@@ -77,6 +77,7 @@ func (in Incident) ChainRows() (chain []ChainRow) {
 	for i, row := range in.rows(in.Chain) {
 		chain = append(chain, ChainRow{TraceRow: row})
 		if i+1 < len(in.Chain) && len(in.Chain[i+1].Route) > 0 {
+			chain[i].fault = &diagram.Fault{} // it may pass the culprit, and come to no harm there
 			chain[i].Attempt = attemptAt(row.Trace, in.Chain[i+1].Route[0])
 		}
 	}

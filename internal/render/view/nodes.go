@@ -7,6 +7,7 @@ import (
 
 	"sbiscope/analyze"
 	"sbiscope/internal/render/label"
+	"sbiscope/internal/render/report"
 	"sbiscope/internal/rollup"
 	"sbiscope/internal/words"
 	"sbiscope/store"
@@ -51,7 +52,7 @@ func (n Nodes) labels() *label.Set {
 	return v.labels()
 }
 
-// Listed gives a page of the nodes that match the filter: those at fault first, then the relays, then the rest by type.
+// Listed gives a page of the nodes that match the filter: those of root causes first, then the relays.
 func (n Nodes) Listed() Paged[*NodeRow] {
 	text := n.filter("name")
 	all := slices.DeleteFunc(n.rows(), func(r *NodeRow) bool { return !matches(&r.Node, text) })
@@ -103,13 +104,16 @@ func (n Nodes) rows() []*NodeRow {
 }
 
 func (r *NodeRow) rank() int {
+	const grades = 4 // of severity
 	switch {
-	case len(r.Incidents) > 0:
+	case len(r.Incidents) > 0 && report.IsRootCause(r.Incidents[0].Incident):
 		return r.Incidents[0].Severity.Rank()
 	case r.Defences != nil:
-		return 10
+		return grades
+	case len(r.Incidents) > 0:
+		return grades + 1
 	default:
-		return 11
+		return grades + 2
 	}
 }
 
