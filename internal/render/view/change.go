@@ -13,8 +13,8 @@ import (
 // maxWaySteps is the longest route that a comparison follows. Real ones have under ten relays.
 const maxWaySteps = 16
 
-// Change sets the route that a loop's culprit has in the loop beside the one that it had otherwise.
-type Change struct {
+// RouteChange sets the route that a loop's culprit has in the loop beside the one that it had otherwise.
+type RouteChange struct {
 	Target         string
 	Sound, Looping Way
 	// Earlier tells that the sound route was in use before the loop began, and Later that it was after it ended.
@@ -35,7 +35,7 @@ type WayStep struct {
 }
 
 // Change compares the routes of a loop. It is nil unless the traffic shows the culprit and another route of it.
-func (in Incident) Change() *Change {
+func (in Incident) Change() *RouteChange {
 	loop, culprit := in.Incident, in.Incident.Culprit.PoolOrSelf()
 	at := slices.IndexFunc(loop.Cycle, func(n *analyze.Node) bool { return diagram.SameNode(n, culprit) })
 	if !kind.Loop.Is(loop.Kind) || at < 0 {
@@ -60,7 +60,7 @@ func (in Incident) Change() *Change {
 	if sound == nil {
 		return nil
 	}
-	return &Change{
+	return &RouteChange{
 		Target: route.Target, Earlier: sound.First.Before(wrong.First), Later: sound.Last.After(wrong.Last),
 		Sound: soundWay(culprit, sound, hops), Looping: ringWay(ring, hops),
 	}
