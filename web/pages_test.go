@@ -158,7 +158,6 @@ func BenchmarkPages(b *testing.B) {
 		{"overview", "/"}, {"range", "/?to=" + trace.Start.Format("2006-01-02T15:04:05.000")},
 		{"incident", "/incidents/" + trace.Diagnoses()[0].Incident}, {"topology", "/topology"}, {"traces", "/traces"},
 		{"search", "/traces?q=nothing"}, {"trace", "/traces/" + trace.ID}, {"nodes", "/nodes"}, {"sources", "/sources"},
-		{"forwarding", "/forwarding"},
 	} {
 		b.Run(page[0], func(b *testing.B) {
 			for b.Loop() {
