@@ -280,7 +280,9 @@ func TestMoreIncidentsThanAPageHolds(t *testing.T) {
 	last := second.Incidents[199].ID
 	as[analyze.Incident](t, s.get("/api/v1/incidents/"+last), http.StatusOK)
 	for path, texts := range map[string][]string{
-		"/":                  {"1,200 routing loops: 1,200 of 1,200 requests", "100 of the 1,200 root causes", "cursor=100"},
+		"/": {
+			"1,200 routing loops: 1,200 of 1,200 requests", "100 of the 1,200 root causes", "cursor=100",
+		},
 		"/?cursor=1100":      {"1,200 routing loops", "Loop " + last},
 		"/incidents/" + last: {"Loop " + last},
 		"/node?id=scp1199":   {"Loop " + last},

@@ -42,8 +42,8 @@ func (c Card) Folded() []Card { return c.Consequences[:min(len(c.Consequences), 
 // AtFault reports whether the subject is the node to fix.
 func (c Card) AtFault() bool { return faultOf(c.Incident).Node != nil }
 
-// MarkedRoute gives the first example's route, with what the subject did. It is nil if the subject is not on it.
-func (c Card) MarkedRoute() []stretch {
+// exampleRoute gives the first example's route, with what the subject did. It is nil if the subject is not on it.
+func (c Card) exampleRoute() []stretch {
 	stretches := foldRoute(c.Route, nil, "")
 	last := lastVisit(stretches, c.Subject())
 	switch {

@@ -55,7 +55,8 @@ func (in Incident) Change() *RouteChange {
 	others := slices.DeleteFunc(slices.Clone(route.NextHops), func(h analyze.NextHop) bool {
 		return diagram.SameNode(h.Node, wrong.Node)
 	})
-	earlier := slices.DeleteFunc(slices.Clone(others), func(h analyze.NextHop) bool { return h.First.After(wrong.First) })
+	isLater := func(h analyze.NextHop) bool { return h.First.After(wrong.First) }
+	earlier := slices.DeleteFunc(slices.Clone(others), isLater)
 	sound := cmp.Or(busiest(earlier), busiest(others))
 	if sound == nil {
 		return nil

@@ -42,6 +42,7 @@ var funcs = template.FuncMap{
 	"timeline":    diagram.Timeline,
 	"route":       foldRoute,
 	"markedRoute": TraceRow.markedRoute,
+	"example":     Card.exampleRoute,
 	"frames":      frames,
 	"serverPorts": serverPorts,
 	"listed":      words.List,

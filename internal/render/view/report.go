@@ -138,7 +138,9 @@ func (r *Report) Write(w io.Writer, source store.Source, incidents []analyze.Inc
 			directory.UpdateTrace(example)
 		}
 		links.sections[incidents[i].ID] = true
-		section := Incident{Links: links, Incident: &incidents[i], Example: example, All: incidents, Forwarding: r.Forwarding}
+		section := Incident{
+			Links: links, Incident: &incidents[i], Example: example, All: incidents, Forwarding: r.Forwarding,
+		}
 		if report.IsRootCause(&incidents[i]) {
 			page.Roots = append(page.Roots, section)
 		} else {

@@ -111,7 +111,8 @@ func TestNodesThatReadTheSameAreToldApart(t *testing.T) {
 		{ID: "e", Address: "192.0.2.21"}, {ID: "f", Address: "192.0.2.22"},
 	}
 	frame := Frame{Links: at("/topology")}
-	holds(t, frame, Nodes{Links: frame.Links, Infos: []analyze.NodeInfo{{Node: nodes[0]}, {Node: nodes[1]}}}, "127.0.0.1 (a)<", "127.0.0.1 (b)<")
+	holds(t, frame, Nodes{Links: frame.Links, Infos: []analyze.NodeInfo{{Node: nodes[0]}, {Node: nodes[1]}}},
+		"127.0.0.1 (a)<", "127.0.0.1 (b)<")
 	holds(t, frame, Topology{Links: frame.Links, Graph: store.Topology{Nodes: nodes}}, ">scp1 192.0.2.11<", ">scp1 192.0.2.12<")
 }
 
