@@ -44,14 +44,33 @@ func TestTheOverviewFoldsConsequencesAndBackground(t *testing.T) {
 	}
 	first := Overview{Links: frame.Links, Incidents: incidents[:2], Others: incidents[2:]}
 	holds(t, frame, first, "No request was sent", "<b>3</b> failed connections", "2 consequences",
-		"7 requests failed for errors about single subscribers", "!card incident failure")
+		"7 requests failed for errors about single subscribers", "!root failure")
 	second := Overview{Links: at("/?cursor=1"), Incidents: incidents[1:], Others: incidents[:1]}
-	holds(t, frame, second, "card incident failure", "Caused by")
+	holds(t, frame, second, "This page has 0 of the 1 root cause", "First page", "!root failure")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[0], All: incidents},
-		"Failed connections", "Error a")
+		"Failed connections", "Error a", "/topology?incident=root")
 	holds(t, frame, Incident{Links: frame.Links, Incident: &incidents[1], All: incidents},
-		`"/incidents/root"`, "!at fault")
+		"Caused by", `"/incidents/root"`, "!at fault")
 
 	first.Timeline = store.Timeline{StepMS: 1, Points: []store.Point{{Requests: 9, Errors: 2, Unanswered: 3}}}
 	holds(t, frame, first, "5 of 9 requests failed")
+}
+
+func TestAnIncidentsPageBlamesNoNodeOfAnotherFinding(t *testing.T) {
+	frame, a, b := Frame{Links: at("/")}, relayNode("a"), relayNode("b")
+	trace := &analyze.Trace{
+		Route: []*analyze.Node{a, b}, Legs: []analyze.Leg{{From: a, To: b, RouteIndex: 1}},
+		Findings: []analyze.Finding{
+			{Kind: "via_stripped", Severity: analyze.SeverityWarning, Incident: "1", Node: a},
+			{Kind: "hop_not_decremented", Severity: analyze.SeverityWarning, Incident: "2", Node: b},
+			{Kind: "relay_without_via", Severity: analyze.SeverityNotice, Incident: "3", Node: b, Culprit: b},
+		},
+	}
+	for i, texts := range [][]string{
+		{"a <em>at fault", "!b <em>at fault"}, {"b <em>at fault", "!a <em>at fault"}, {"!at fault"},
+	} {
+		in := analyze.NewIncident(trace, &trace.Findings[i])
+		holds(t, frame, Incident{Links: frame.Links, Incident: &in, Example: trace, Latest: []*analyze.Trace{trace}},
+			texts...)
+	}
 }
