@@ -58,7 +58,7 @@ type IncidentQuery struct {
 type IncidentPage struct {
 	Incidents []analyze.Incident
 	Next      string
-	// Others lists the incidents of all other pages with their kind, title, node, times, counts and root cause only.
+	// Others lists all other incidents of the scope with their kind, title, node, times, counts and root cause only.
 	Others []analyze.Incident
 }
 

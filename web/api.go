@@ -132,20 +132,28 @@ func (s *Server) trace(ctx context.Context, id string) (*analyze.Trace, error) {
 }
 
 func (s *Server) incident(ctx context.Context, scope store.Scope, id string) (*analyze.Incident, error) {
+	in, _, err := s.incidentAmong(ctx, scope, id)
+	return in, err
+}
+
+// incidentAmong also gives the outlines of all stored incidents.
+func (s *Server) incidentAmong(ctx context.Context, scope store.Scope, id string) (
+	*analyze.Incident, []analyze.Incident, error,
+) {
 	// Sources come first, so that a loop that is being stored is found on one side or the other.
 	sources, err := s.store.Sources(ctx)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	page, err := s.store.FindIncidents(ctx, store.IncidentQuery{Scope: scope, ID: id})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	all := slices.Concat(page.Incidents, view.Circling(sources, scope))
 	if at := slices.IndexFunc(all, func(in analyze.Incident) bool { return in.ID == id }); at >= 0 {
-		return &all[at], nil
+		return &all[at], slices.Concat(page.Incidents, page.Others), nil
 	}
-	return nil, notFound("there is no incident %q%s", words.Clip(id, 40), within(scope))
+	return nil, nil, notFound("there is no incident %q%s", words.Clip(id, 40), within(scope))
 }
 
 func within(scope store.Scope) string {

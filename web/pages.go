@@ -128,15 +128,13 @@ func (s *Server) allIncidents(ctx context.Context, scope store.Scope) ([]analyze
 func (s *Server) incidentPage(ctx context.Context, r request, frame view.Frame) (view.Page, error) {
 	page := view.Incident{Links: frame.Links}
 	err := together(
-		func() (err error) { page.Incident, err = s.incident(ctx, frame.Scope, r.id); return err },
-		func() error {
-			latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: r.id, Limit: latestTraces})
-			page.Latest = latest.Traces
+		func() (err error) {
+			page.Incident, page.All, err = s.incidentAmong(ctx, frame.Scope, r.id)
 			return err
 		},
 		func() error {
-			outlines, err := s.store.FindIncidents(ctx, store.IncidentQuery{Scope: frame.Scope, Limit: 1})
-			page.All = slices.Concat(outlines.Incidents, outlines.Others)
+			latest, err := s.store.Traces(ctx, store.Query{Scope: frame.Scope, Incident: r.id, Limit: latestTraces})
+			page.Latest = latest.Traces
 			return err
 		},
 	)

@@ -150,21 +150,6 @@ func TestLadderTellsOfLegsThatWereNotKept(t *testing.T) {
 	}
 }
 
-func TestShortNamesKeepWhatTellsNodesApart(t *testing.T) {
-	for name, want := range map[string]string{
-		"scp1.example.org":                       "scp1.example.org",
-		"scp1.core.example.org":                  "scp1…",
-		"udm.5gc.mnc001.mcc001.3gppnetwork.org":  "udm…mnc001.mcc001",
-		"ausf12.5gc.mnc070.mcc999":               "ausf12…mnc070",
-		"scp-worker-frankfurt-17.mnc001.example": "scp-worke…kfurt-17",
-		"55f9f9f1-1011-48bd-9981-de161bd57d8a":   "192.0.2.1",
-	} {
-		if got := ShortName(node("", name), 18); got != want {
-			t.Errorf("%s is shortened to %s, want %s", name, got, want)
-		}
-	}
-}
-
 func TestGuessesAreWordedAsGuesses(t *testing.T) {
 	trace := loop(1, "likely")
 	trace.Legs[1].Join, trace.Failure = "timing", &analyze.Failure{Finding: analyze.Finding{Confidence: "likely"}}
@@ -202,7 +187,7 @@ func TestCapturedTextStaysText(t *testing.T) {
 	for name, drawing := range map[string]template.HTML{
 		"ladder":    Ladder(trace, TraceOptions{Href: func(Message) string { return "/" + markup }}),
 		"waterfall": Waterfall(trace, TraceOptions{}),
-		"ring":      Ring(&analyze.Incident{Cycle: []*analyze.Node{a, b}, Node: b}),
+		"ring":      Ring(&analyze.Incident{Cycle: []*analyze.Node{a, b}, Node: b}, Fault{Node: b}, nil),
 		"topology":  Topology(store.Topology{Nodes: []analyze.Node{*a, *b}, Links: []store.Link{{From: a.ID, To: b.ID}}}, TopologyOptions{}).SVG,
 	} {
 		if root := parse(t, drawing); len(root.find("script")) > 0 || !strings.Contains(root.words(), markup) {
@@ -216,7 +201,7 @@ func TestOnlyTheGivenNodeIsAtFault(t *testing.T) {
 	in := analyze.NewIncident(trace, &trace.Findings[0])
 	pod := &analyze.Node{ID: "pod", Name: "worker", Pool: in.Cycle[0]}
 	for want, fault := range map[string]Fault{"": {}, "| a |": {Node: in.Cycle[0]}, "pod worker": {Node: pod}} {
-		for _, drawing := range []template.HTML{Ladder(trace, TraceOptions{Fault: &fault}), RingWith(&in, fault, nil)} {
+		for _, drawing := range []template.HTML{Ladder(trace, TraceOptions{Fault: &fault}), Ring(&in, fault, nil)} {
 			faults := parse(t, drawing).find("fault")
 			if len(faults) != min(len(want), 1) || want != "" && !strings.Contains(faults[0].words(), want) {
 				t.Errorf("want %q at fault, got %v", want, faults)
@@ -238,7 +223,7 @@ func TestRingsOfAnySize(t *testing.T) {
 	var cycle []*analyze.Node
 	for size := 1; size <= 20; size++ {
 		cycle = append(cycle, node("SCP", fmt.Sprint("scp", size)))
-		ring := parse(t, Ring(&analyze.Incident{Cycle: cycle, Node: cycle[size-1], Confidence: "certain"}))
+		ring := parse(t, Ring(&analyze.Incident{Cycle: cycle, Node: cycle[size-1], Confidence: "certain"}, Fault{cycle[size-1], "certain"}, nil))
 		faults := ring.find("fault")
 		if len(ring.find("closing")) != 1 || len(faults) != 1 || !strings.Contains(faults[0].words(), cycle[size-1].Name) {
 			t.Errorf("a ring of %d says %q", size, ring.words())

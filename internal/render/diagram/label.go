@@ -6,80 +6,8 @@ import (
 	"strings"
 
 	"sbiscope/analyze"
-	"sbiscope/internal/sbi"
 	"sbiscope/internal/words"
 )
-
-// ShortName gives a node's name in at most width characters. The address stands
-// in for a missing name, and for an instance ID, which says less to people.
-func ShortName(n *analyze.Node, width int) string {
-	name := strings.TrimSuffix(n.Name, ".3gppnetwork.org")
-	host, _, _ := strings.Cut(name, ".")
-	switch plmn := strings.Index(name, ".mnc"); {
-	case name == "":
-		return clipStart(cmp.Or(n.Address, "unseen"), width)
-	case sbi.IsUUID(name) && n.Address != "":
-		return clipStart(n.Address, width)
-	case len(name) <= width:
-		return name
-	case sbi.IsUUID(name):
-		return name[:8] + "…"
-	case plmn > 0 && len(host)+len(name)-plmn <= width:
-		// Roaming partners use the same host names and differ in their PLMN.
-		return host + "…" + name[plmn+1:]
-	case plmn > 0 && len(host)+len(".mnc001") <= width:
-		return host + "…" + name[plmn+1:min(plmn+len(".mnc001"), len(name))]
-	case len(host) < width:
-		return host + "…"
-	default:
-		return ClipMiddle(host, width)
-	}
-}
-
-// Distinctions gives by ID a few characters more for the nodes whose type and ShortName another one shares.
-func Distinctions(nodes []analyze.Node, width int) map[string]string {
-	alike := map[[2]string]map[string]*analyze.Node{}
-	for i := range nodes {
-		n := &nodes[i]
-		key := [2]string{n.Type, ShortName(n, width)}
-		if alike[key] == nil {
-			alike[key] = map[string]*analyze.Node{}
-		}
-		alike[key][n.ID] = n
-	}
-	notes := map[string]string{}
-	for key, group := range alike {
-		for _, tell := range distinctions {
-			told := map[string]string{} // IDs by note
-			for id, n := range group {
-				told[tell(n)] = id
-			}
-			if len(group) == 1 || len(told) < len(group) {
-				continue
-			}
-			for note, id := range told {
-				if note != key[1] {
-					notes[id] = note
-				}
-			}
-			break
-		}
-	}
-	return notes
-}
-
-// distinctions lists what may tell nodes apart, the most useful first.
-var distinctions = []func(*analyze.Node) string{
-	func(n *analyze.Node) string { return clipStart(n.Address, 15) },
-	func(n *analyze.Node) string { return words.Clip(n.Name, 9) },
-	func(n *analyze.Node) string {
-		if n.Port == 0 {
-			return "client"
-		}
-		return fmt.Sprint("port ", n.Port)
-	},
-	func(n *analyze.Node) string { return ClipMiddle(n.ID, 15) },
-}
 
 // ClipMiddle shortens a host's name and keeps its end, where the instances of one function differ.
 func ClipMiddle(name string, width int) string {

@@ -20,14 +20,9 @@ const (
 	ringPlaces = 8
 )
 
-// Ring is RingWith, with the incident's Node as the one at fault.
-func Ring(in *analyze.Incident) template.HTML {
-	return RingWith(in, Fault{in.Node, in.Confidence}, nil)
-}
-
-// RingWith draws the cycle of an incident: where requests enter, the arrow that closes it, and the node at fault.
+// Ring draws the cycle of an incident: where requests enter, the arrow that closes it, and the node at fault.
 // It gives nothing for an incident without a cycle. The page's short names may be nil.
-func RingWith(in *analyze.Incident, fault Fault, short *label.Set) template.HTML {
+func Ring(in *analyze.Incident, fault Fault, short *label.Set) template.HTML {
 	if len(in.Cycle) == 0 {
 		return ""
 	}

@@ -93,7 +93,7 @@ func (c Card) RoleLabel() string {
 
 // Ring draws the incident's cycle, in which only the node at fault is marked.
 func (c Card) Ring(names *label.Set) template.HTML {
-	return diagram.RingWith(c.Incident, faultOf(c.Incident), names)
+	return diagram.Ring(c.Incident, faultOf(c.Incident), names)
 }
 
 // faultOf gives the one node that an incident's page marks as at fault, if any.

@@ -25,6 +25,7 @@ var funcs = template.FuncMap{
 	"millis":      words.Millis,
 	"printable":   words.Printable,
 	"clip":        func(most int, text string) string { return words.Clip(text, most) },
+	"afterDots":   func(name string) []string { return strings.SplitAfter(name, ".") },
 	"share":       words.Share,
 	"percent":     func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
 	"spaced":      func(word string) string { return strings.ReplaceAll(word, "_", " ") },

@@ -89,7 +89,8 @@ type Chip struct{ Name, Value, Remove string }
 
 // Chips gives the filters in force that the form has no field for.
 func (t Traces) Chips() (chips []Chip) {
-	for _, name := range []string{"node", "originator", "link_from", "link_to", "incident", "cause", "subscriber"} {
+	for _, name := range []string{"node", "originator", "link_from", "link_to", "incident", "cause", "subscriber",
+		"operation", "producer", "min_ms"} {
 		if value := t.Param(name); value != "" {
 			chips = append(chips, Chip{strings.ReplaceAll(name, "_", " "), t.label(value), t.With(name, "")})
 		}

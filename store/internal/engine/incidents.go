@@ -66,12 +66,12 @@ func (s *snapshot) FindIncidents(ctx context.Context, query store.IncidentQuery)
 		return page, err
 	}
 	all := causes.sorted(byID)
-	if id := clean(query.ID); id != "" {
-		all = slices.DeleteFunc(all, func(in *counted) bool { return in.ID != id })
-	}
 	from = min(from, len(all))
 	to := min(from+cmp.Or(min(max(query.Limit, 0), largestPage), largestPage), len(all))
-	if to < len(all) {
+	if id := clean(query.ID); id != "" {
+		at := slices.IndexFunc(all, func(in *counted) bool { return in.ID == id })
+		from, to = max(at, 0), at+1
+	} else if to < len(all) {
 		page.Next = strconv.Itoa(to)
 	}
 	if page.Incidents, err = s.describeAll(ctx, p, all[from:to]); err != nil {
