@@ -72,8 +72,13 @@ func (dialect) Contains(q *engine.SQL, column, text string) string {
 // Scanning reads forwards and sorts. To read text columns backwards takes five times as long where little matches.
 func (dialect) Scanning() string { return " SETTINGS optimize_read_in_order = 0" }
 
-func (d dialect) Latencies(table string) (from, micros, count string) {
-	return d.Table(table) + " ARRAY JOIN mapKeys(latency_us) AS micros, mapValues(latency_us) AS n", "micros", "n"
+func (dialect) GroupID(columns string) string { return "toString(cityHash64(" + columns + "))" }
+
+// Latencies hashes the columns before it unfolds the buckets. Repeating their texts for each takes many times as long.
+func (d dialect) Latencies(table, columns, where string) string {
+	return "SELECT toString(id), micros, sum(n) FROM (SELECT cityHash64(" + columns + ") AS id, latency_us FROM " +
+		d.Table(table) + " WHERE " + where + ")" +
+		" ARRAY JOIN mapKeys(latency_us) AS micros, mapValues(latency_us) AS n GROUP BY id, micros"
 }
 
 func (dialect) CountDistinct(column string) string {

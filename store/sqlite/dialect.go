@@ -82,8 +82,11 @@ func (dialect) Contains(q *engine.SQL, column, text string) string {
 
 func (dialect) Scanning() string { return "" }
 
-func (dialect) Latencies(table string) (from, micros, count string) {
-	return table + ", json_each(latency_us) AS bucket", "bucket.key", "bucket.value"
+func (dialect) GroupID(columns string) string { return "json_array(" + columns + ")" }
+
+func (d dialect) Latencies(table, columns, where string) string {
+	return "SELECT " + d.GroupID(columns) + ", bucket.key, sum(bucket.value) FROM " + table +
+		", json_each(latency_us) AS bucket WHERE " + where + " GROUP BY " + columns + ", bucket.key"
 }
 
 func (dialect) CountDistinct(column string) string {

@@ -57,8 +57,11 @@ type Dialect interface {
 	Contains(q *SQL, column, text string) string
 	// Scanning ends a query for the newest rows whose conditions read free text.
 	Scanning() string
-	// Latencies joins a table of links to its buckets, and names their microseconds and count.
-	Latencies(table string) (from, micros, count string)
+	// GroupID is a text that stands for the values of some text columns, given with commas between.
+	GroupID(columns string) string
+	// Latencies is a query over the rows of a roll-up that meet a condition. For each GroupID of the columns it gives
+	// that, the microseconds of each bucket of latency, and its count.
+	Latencies(table, columns, where string) string
 	// CountDistinct counts the values of a text column that are not empty.
 	CountDistinct(column string) string
 	// FirstStarts is an aggregate over one incident's rows of a table that meet the condition, read

@@ -115,31 +115,31 @@ func (s *snapshot) addServices(ctx context.Context, r *serviceRange, table strin
 	var (
 		key    storedService
 		row    rollup.Health
+		id     string
 		micros uint32
 		count  int64
 	)
-	q := s.sql()
-	grouped := " WHERE " + q.within("time", spans...) + " GROUP BY " + serviceColumns
-	query := "SELECT " + serviceColumns + ", sum(requests) AS total, sum(errors), sum(unanswered) FROM " +
-		q.Table(table) + grouped + " ORDER BY total DESC, " + serviceColumns + " LIMIT " + strconv.Itoa(maxServices+1)
+	q, services := s.sql(), map[string]*rollup.Health{}
+	where := q.within("time", spans...)
+	query := "SELECT " + serviceColumns + ", " + q.GroupID(serviceColumns) +
+		", sum(requests) AS total, sum(errors), sum(unanswered) FROM " + q.Table(table) + " WHERE " + where +
+		" GROUP BY " + serviceColumns + " ORDER BY total DESC, " + serviceColumns + " LIMIT " + strconv.Itoa(maxServices+1)
 	err := q.each(ctx, query, func() error {
-		health := r.of(key)
-		if health != nil {
-			health.Merge(&row)
+		services[id] = r.of(key)
+		if services[id] != nil {
+			services[id].Merge(&row)
 		}
 		return nil
-	}, &key.source, &key.operation, &key.producer, &row.Requests, &row.Errors, &row.Unanswered)
+	}, &key.source, &key.operation, &key.producer, &id, &row.Requests, &row.Errors, &row.Unanswered)
 	if err != nil {
 		return err
 	}
-	buckets, bucket, n := q.Latencies(table)
-	query = "SELECT " + serviceColumns + ", " + bucket + ", sum(" + n + ") FROM " + buckets + grouped + ", " + bucket
-	return q.each(ctx, query, func() error {
-		if r.health[key] != nil {
-			r.health[key].AddLatency(micros, count)
+	return q.each(ctx, q.Latencies(table, serviceColumns, where), func() error {
+		if services[id] != nil {
+			services[id].AddLatency(micros, count)
 		}
 		return nil
-	}, &key.source, &key.operation, &key.producer, &micros, &count)
+	}, &id, &micros, &count)
 }
 
 // addLooseTraces adds the traces in spans of less than a second. Those of schema version 1 have no producer.

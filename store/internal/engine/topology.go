@@ -82,25 +82,28 @@ func (s *snapshot) addLinks(ctx context.Context, all graphs, table string, withL
 		return nil
 	}
 	var (
-		source, from, to string
-		row              rollup.Counts
-		micros           uint32
-		count            int64
+		source, from, to, id string
+		row                  rollup.Counts
+		micros               uint32
+		count                int64
 	)
-	link := func() *rollup.Counts { return all.of(source).Link(&analyze.Node{ID: from}, &analyze.Node{ID: to}) }
-	q := s.sql()
 	const key = "source, from_node, to_node"
-	grouped := " WHERE " + q.within("time", spans...) + " GROUP BY " + key
-	err := q.each(ctx, "SELECT "+key+", sum(requests), sum(captured), sum(errors), sum(loops) FROM "+q.Table(table)+grouped, func() error {
-		link().Merge(&row)
+	q, links := s.sql(), map[string]*rollup.Counts{}
+	where := q.within("time", spans...)
+	query := "SELECT " + key + ", " + q.GroupID(key) + ", sum(requests), sum(captured), sum(errors), sum(loops) FROM " +
+		q.Table(table) + " WHERE " + where + " GROUP BY " + key
+	err := q.each(ctx, query, func() error {
+		links[id] = all.of(source).Link(&analyze.Node{ID: from}, &analyze.Node{ID: to})
+		links[id].Merge(&row)
 		return nil
-	}, &source, &from, &to, &row.Requests, &row.Captured, &row.Errors, &row.Loops)
+	}, &source, &from, &to, &id, &row.Requests, &row.Captured, &row.Errors, &row.Loops)
 	if err != nil || !withLatency {
 		return err
 	}
-	buckets, bucket, n := q.Latencies(table)
-	return q.each(ctx, "SELECT "+key+", "+bucket+", sum("+n+") FROM "+buckets+grouped+", "+bucket, func() error {
-		link().Latency[micros] += count
+	return q.each(ctx, q.Latencies(table, key, where), func() error {
+		if link := links[id]; link != nil { // else it was stored between the two queries
+			link.Latency[micros] += count
+		}
 		return nil
-	}, &source, &from, &to, &micros, &count)
+	}, &id, &micros, &count)
 }
