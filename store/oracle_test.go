@@ -205,7 +205,8 @@ func (s *subject) checkIncidents(scope store.Scope, traces []*analyze.Trace) {
 		last := want[len(want)-1:]
 		page, err := s.FindIncidents(s.Context(), store.IncidentQuery{Scope: scope, ID: last[0].ID})
 		s.check(err)
-		s.equal(fmt.Sprint("one incident in ", scope), page, store.IncidentPage{Incidents: last})
+		s.equal(fmt.Sprint("one incident in ", scope), []any{page.Incidents, page.Next, len(page.Others)},
+			[]any{last, "", len(want) - 1})
 	}
 }
 
