@@ -159,3 +159,18 @@ func TestTheExamplesGiveTheirKnownAnswers(t *testing.T) {
 		}
 	}
 }
+
+func TestALoopIsFoundInACaptureThatEndsOnItsFirstLap(t *testing.T) {
+	const other = "imsi-001010000000002"
+	fromPod := func(h *hop) {
+		if h.from == scp2 {
+			h.from.source = "192.0.2.212"
+		}
+	}
+	cut := longLoop(1).about(other).each(func(h *hop) { h.start, h.status = h.start+9000, 0 })
+	cut[2].start += 30 // from a far site
+	o := longLoop(8).and(cut).each(fromPod).analyse(t)
+	if loops := o.findings("loop"); len(loops) != 2 {
+		t.Errorf("got %d loops on the routes %q", len(loops), o.routes())
+	}
+}

@@ -229,13 +229,14 @@ func keepsReturning(c *tree.Span, ranks []int) bool {
 	p, root, k := c.Parent, c.Root(), lapsOf(c, ranks)
 	toItself, fromClient := p.To.Same(c.To), c.Ends.From == root.Ends.From
 	fromRelay := slices.ContainsFunc([]*network.Node{c.Ends.Owner, c.Ends.Pool, c.Ends.Listener}, p.To.Same)
-	steady := k.isSteady(toItself)
+	steady, sentBackByRelay := k.isSteady(toItself), fromRelay && c.Ends.CarriesRelayed() && !toItself
 	switch {
 	case root.Delivered():
 		return p.Routed() && k.nested && k.visits >= visitsWhenNested && (!fromClient || p.Ends.From == c.Ends.From)
 	case !toItself && k.nested && AnswerCameBack(c, p):
 		return k.visits >= visitsByAnswer
-	case fromRelay && c.Ends.CarriesRelayed() && !toItself && !root.Answered() && steady:
+	case sentBackByRelay && !root.Answered() && (steady || root.EndUnknown()):
+		// Where the capture ends, no later lap can show the beat, and a far relay's return is slower than the way out.
 		return k.visits >= visitsByAnswer
 	case fromClient && c.Tie == tree.ByTiming && p.Ends.From != c.Ends.From && !c.Ends.CarriesRelayed():
 		return false // that is the client again: the relays send from elsewhere
